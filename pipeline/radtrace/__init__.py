@@ -1,0 +1,61 @@
+"""Radiometry from counts to products, with an exact uncertainty on every pixel.
+
+The names here are the whole public interface; the subpackages are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from radtrace import _obsarray_hook
+from radtrace.errors import ApproximationWarning, InputError, InputWarning
+
+if TYPE_CHECKING:
+    from radtrace.api.budgets import budget
+    from radtrace.api.effects import add_effect
+    from radtrace.api.files import open, run, write  # noqa: A004
+    from radtrace.api.operations import mean, select
+    from radtrace.api.stages import stage
+    from radtrace.readers.registry import Reader
+
+__all__ = [
+    "ApproximationWarning",
+    "InputError",
+    "InputWarning",
+    "Reader",
+    "add_effect",
+    "budget",
+    "mean",
+    "open",
+    "run",
+    "select",
+    "stage",
+    "write",
+]
+
+# Imported when first used, so that `radtrace --help` does not wait for xarray and dask.
+_MODULES = {
+    "Reader": "readers.registry",
+    "add_effect": "api.effects",
+    "budget": "api.budgets",
+    "mean": "api.operations",
+    "open": "api.files",
+    "run": "api.files",
+    "select": "api.operations",
+    "stage": "api.stages",
+    "write": "api.files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("radtrace")
+    if name not in _MODULES:
+        raise AttributeError(f"module 'radtrace' has no attribute '{name}'")
+    return getattr(import_module(f"radtrace.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+_obsarray_hook.install()

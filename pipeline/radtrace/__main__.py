@@ -1,0 +1,6 @@
+"""`python -m radtrace`."""
+
+from radtrace.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The Python interface: functions from Datasets to Datasets. Import it as `radtrace`."""

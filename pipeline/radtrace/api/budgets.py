@@ -1,0 +1,66 @@
+"""Uncertainty budgets as tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radtrace.errors import InputError
+from radtrace.products import datasets
+from radtrace.propagation import budget as budgets
+from radtrace.propagation import linear
+from radtrace.propagation.quantity import Quantity
+
+
+def budget(
+    dataset: xr.Dataset,
+    variable: str,
+    *,
+    at: Mapping[str, Any] | None = None,
+    index: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """Return one row for each effect, at a pixel or for the mean of a region.
+
+    `at` selects by label and `index` by position, each with single elements, lists or slices.
+    What is left is averaged.
+
+    The columns are `effect`, `class`, `pdf`, `u`, `u_percent`, `share_percent` (of the variance),
+    `u_pixel` (the root mean square over the single elements) and `source`. `attrs` holds
+    `variable`, `value`, `u`, `units`, `count`, `approximate` and `not_quantified`.
+    """
+    return table(datasets.to_quantity(dataset, variable), at or {}, index or {})
+
+
+def table(quantity: Quantity, at: Mapping[str, Any], index: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the budget of a quantity."""
+    if not quantity.terms:
+        raise InputError(
+            f"'{quantity.name}' carries no effects, so it has no budget. Declare one on it."
+        )
+    found = budgets.budget(linear.select(quantity, at, index), quantity)
+    u = np.array([row.u for row in found.rows])
+    with np.errstate(all="ignore"):
+        frame = pd.DataFrame(
+            {
+                "effect": [row.effect for row in found.rows],
+                "class": [row.kind for row in found.rows],
+                "pdf": [row.pdf for row in found.rows],
+                "u": u,
+                "u_percent": 100 * u / abs(found.value),
+                "share_percent": 100 * (u / found.u) ** 2,
+                "u_pixel": [row.u_pixel for row in found.rows],
+                "source": [row.source for row in found.rows],
+            }
+        )
+    frame.attrs = {
+        "variable": quantity.name,
+        "value": found.value,
+        "u": found.u,
+        "units": str(quantity.attrs.get("units", "")),
+        "count": found.count,
+        "approximate": found.approximate,
+        "not_quantified": list(quantity.unquantified),
+    }
+    return frame

@@ -1,0 +1,120 @@
+"""Python functions as steps between Datasets."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import update_wrapper
+from typing import Any, overload
+
+import xarray as xr
+
+from radtrace.api.operations import level
+from radtrace.errors import InputError, suggest
+from radtrace.products import datasets
+from radtrace.products.inputs import measurands
+from radtrace.propagation.quantity import Quantity
+from radtrace.steps.stage import Definition
+
+
+class Stage:
+    """A function that takes Datasets, and gives a lazy Dataset with uncertainties."""
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+        update_wrapper(self, definition.function)
+
+    def __call__(self, *inputs: xr.Dataset, **arguments: Any) -> xr.Dataset:
+        """Apply the function to the variables that are named as its arguments are.
+
+        A keyword gives an argument another way: as a variable name, as `(dataset, name)`, as a
+        number, or as the value of a keyword-only option.
+        """
+        for given in inputs:
+            if not isinstance(given, xr.Dataset):
+                raise InputError(
+                    f"stage '{self.definition.name}' was given a {type(given).__name__}. "
+                    "Pass whole Datasets, which hold the uncertainties."
+                )
+        bound = self.definition.bind(
+            arguments,
+            lambda source: _find(source, inputs),
+            lambda name: any(name in d.variables for d in inputs),
+        )
+        return level(self.definition.apply(*bound), *inputs)
+
+
+def _find(source: Any, inputs: Sequence[xr.Dataset]) -> Quantity:
+    if isinstance(source, tuple) and len(source) == 2:
+        return datasets.to_quantity(*source)
+    if not isinstance(source, str):
+        raise InputError(
+            f"an argument is a {type(source).__name__}. Give a name, (dataset, name) or a number."
+        )
+    holders = list({id(d): d for d in inputs if source in d.variables}.values())
+    if not holders:
+        known = (name for dataset in inputs for name in measurands(dataset))
+        raise InputError(f"no Dataset has '{source}'. {suggest(source, known)}")
+    first = holders[0]
+    if not all(
+        source in d.coords and d.variables[source].equals(first.variables[source])
+        for d in holders[1:]
+    ):
+        raise InputError(
+            f"'{source}' is in more than one Dataset. Pass it as {source}=(dataset, '{source}')."
+        )
+    return datasets.to_quantity(first, source)
+
+
+@overload
+def stage(function: Callable[..., Any], /) -> Stage: ...
+
+
+@overload
+def stage(
+    *,
+    units: str | Mapping[str, str] | None = None,
+    outputs: str | Sequence[str] | None = None,
+    core_dims: Mapping[str, str | Sequence[str]] | None = None,
+    new_dims: Mapping[str, int | Sequence[Any]] | None = None,
+    name: str | None = None,
+) -> Callable[[Callable[..., Any]], Stage]: ...
+
+
+def stage(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    units: str | Mapping[str, str] | None = None,
+    outputs: str | Sequence[str] | None = None,
+    core_dims: Mapping[str, str | Sequence[str]] | None = None,
+    new_dims: Mapping[str, int | Sequence[Any]] | None = None,
+    name: str | None = None,
+) -> Stage | Callable[[Callable[..., Any]], Stage]:
+    """Turn a function of NumPy arrays into a step that propagates uncertainty.
+
+    Parameters
+    ----------
+    units
+        Of the result, or of each output by name.
+    outputs
+        The names of the results, which the function returns as a tuple. By default there is
+        one, named as the function.
+    core_dims
+        For arguments and outputs, the dimensions that the function works along. They are whole,
+        and last, in its arrays. Along all others it must work element by element.
+    new_dims
+        The length, or the labels, of each core dimension that only outputs have.
+    name
+        The name of the step in a recipe. By default, that of the function.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Stage:
+        own = name or function.__name__
+        results = _names(outputs or own)
+        labels = dict.fromkeys(results, units) if isinstance(units, str) else dict(units or {})
+        core = {key: _names(dims) for key, dims in (core_dims or {}).items()}
+        return Stage(Definition(function, own, results, labels, core, dict(new_dims or {})))
+
+    return decorate(function) if function else decorate
+
+
+def _names(given: str | Sequence[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)

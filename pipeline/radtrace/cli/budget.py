@@ -1,0 +1,131 @@
+"""`radtrace budget`."""
+
+import csv
+import math
+import re
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from radtrace.cli.console import AsJson, pairs, print_json, print_table, printable
+from radtrace.cli.inspect import File
+from radtrace.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+At = Annotated[
+    list[str] | None,
+    typer.Option(metavar="band=B4,x=1000:2000", help="Labels, or ranges of them with both ends."),
+]
+Index = Annotated[
+    list[str] | None,
+    typer.Option(metavar="y=10,x=0:100", help="Positions from 0, or ranges without their end."),
+]
+
+
+def budget(
+    file: File,
+    variable: Annotated[str, typer.Argument(help="A variable of the file.")],
+    *,
+    at: At = None,
+    index: Index = None,
+    as_json: AsJson = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print the result as CSV.")] = False,
+) -> None:
+    """Show what each effect adds: at a pixel, or to the mean of all that is selected."""
+    from radtrace.api.budgets import table
+    from radtrace.products.inputs import Input
+
+    if as_json and as_csv:
+        raise InputError("both --json and --csv are given. Keep one.")
+    quantity = Input(file).quantity(variable)
+    try:
+        frame = table(quantity, selection(at, "--at"), selection(index, "--index"))
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    if as_json:
+        print_json({**frame.attrs, "effects": frame.to_dict("records")})
+    elif as_csv:
+        _print_csv(frame)
+    else:
+        print_budget(frame)
+
+
+def selection(given: list[str] | None, flag: str) -> dict[str, Any]:
+    """Return DIM=ELEMENT and DIM=FROM:TO arguments as elements and slices."""
+
+    def element(text: str) -> int | str | None:
+        return int(text) if re.fullmatch(r"-?\d+", text) else text or None
+
+    found: dict[str, Any] = {}
+    for dim, text in pairs(given, flag, commas=True).items():
+        # A time holds colons of its own, so a range of times is written FROM..TO.
+        ends = text.split("..") if ".." in text or re.search(r"\dT\d", text) else text.split(":")
+        if len(ends) > 2:
+            raise InputError(f"{flag} {dim}={text} is no range. Write FROM:TO.")
+        found[dim] = slice(*map(element, ends)) if len(ends) == 2 else element(text)
+    return found
+
+
+def _combined(frame: "pd.DataFrame") -> dict[str, Any]:
+    u, value = frame.attrs["u"], abs(frame.attrs["value"])
+    return {
+        **dict.fromkeys(frame.columns, ""),
+        "effect": "combined",
+        "u": u,
+        "u_percent": 100 * u / value if value else math.nan,
+        "share_percent": 100.0 if u > 0 else math.nan,
+        "u_pixel": math.hypot(*frame["u_pixel"]),
+    }
+
+
+def print_budget(frame: "pd.DataFrame") -> None:
+    """Print a budget as a table."""
+    about, is_mean = frame.attrs, frame.attrs["count"] > 1
+    if not about["count"]:
+        print(printable(f"{about['variable']} is missing here."))
+        return
+    units = "" if about["units"] in ("", "1", "-") else f" {about['units']}"
+    what = f"mean of {about['count']:,} values of " if is_mean else ""
+    print(
+        printable(
+            f"{what}{about['variable']} = {about['value']:.7g}{units}, u = {about['u']:.4g} (k = 1)\n"
+        )
+    )
+    formats = {
+        "u": ".4g",
+        "u_percent": ".3g",
+        "share_percent": ".1f",
+        **({"u_pixel": ".4g"} if is_mean else {}),
+    }
+    rows = [
+        [
+            row["effect"],
+            row["class"],
+            row["pdf"],
+            *(format(row[key], spec) for key, spec in formats.items()),
+        ]
+        for row in (*frame.to_dict("records"), _combined(frame))
+    ]
+    header = ["effect", "class", "pdf", "u", "u, %", "share, %", "u of one value"]
+    print_table(header[: 3 + len(formats)], rows, numeric=range(3, 7))
+    if about["not_quantified"]:
+        print(printable(f"\nNot quantified: {', '.join(about['not_quantified'])}."))
+    if about["approximate"]:
+        print("\nApproximate: this needs error correlation that was known only in summary.")
+
+
+def _print_csv(frame: "pd.DataFrame") -> None:
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            # A spreadsheet would run text that starts like a formula.
+            return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
+        return value if math.isfinite(value) else ""
+
+    about = {key: frame.attrs[key] for key in ("value", "units", "approximate")}
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow([*frame.columns, *about])
+    for row in (*frame.to_dict("records"), _combined(frame)):
+        writer.writerow(map(cell, [*row.values(), *about.values()]))

@@ -1,0 +1,1 @@
+"""Sources of error: their PDF shapes, correlation forms and identity."""

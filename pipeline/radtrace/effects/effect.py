@@ -1,0 +1,118 @@
+"""An effect: a random field of unit variance, and what is known about it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from radtrace.digests import digest
+from radtrace.effects.forms import Form
+from radtrace.effects.shapes import Shape
+from radtrace.effects.validity import least_eigenvalue
+from radtrace.errors import InputError
+
+Maturity = Annotated[int, Field(ge=0, le=3)]
+
+
+class Notes(BaseModel):
+    """The descriptive fields of a FIDUCEO effects table."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    description: str | None = None
+    source: str | None = Field(None, description="Where the figures come from, or 'assumed'.")
+    evaluation_type: Literal["A", "B"] | None = None
+    maturity: Maturity | None = Field(None, description="0: named but not quantified; 3: rigorous.")
+    correlation_maturity: Maturity | None = None
+    significance: Literal["negligible", "minor", "significant"] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """A source of error. Two effects with one identity are the same error."""
+
+    name: str
+    identity: str
+    #: The error is shared along every dimension that is not here.
+    forms: Mapping[str, Form]
+    pdf: Shape = "gaussian"
+    dof: float | None = None
+    notes: Notes = field(default_factory=Notes)
+    #: What the effect was declared on, and its size as it was stated.
+    affects: str = ""
+    magnitude: str = ""
+    #: Correlation coefficients with other effects, by their identity.
+    partners: Mapping[str, float] = field(default_factory=dict)
+    #: Least eigenvalue by dimension, where rounding or truncation left it negative.
+    defects: Mapping[str, float] = field(default_factory=dict)
+    #: For the summary of other effects: their identities, and where its forms are approximate.
+    summarises: frozenset[str] = frozenset()
+    rough: frozenset[str] = frozenset()
+
+    @property
+    def operators(self) -> dict[str, str]:
+        """The keys of the forms, leaving out those that only say that the error is shared."""
+        return {dim: form.key for dim, form in self.forms.items() if not form.is_systematic}
+
+    @property
+    def origins(self) -> frozenset[str]:
+        """The identities of the declared effects behind this one."""
+        return self.summarises or frozenset({self.identity})
+
+    def correlation(self, other: "Effect") -> float:
+        """Return the coefficient between this effect and another."""
+        if other.identity == self.identity:
+            return 1.0
+        return self.partners.get(other.identity, other.partners.get(self.identity, 0.0))
+
+
+def identity(name: str, origins: Iterable[str]) -> str:
+    """Return the identity of an effect from its name and what it is tied to."""
+    return digest(name, *sorted(set(origins)))
+
+
+def correlate(a: Effect, b: Effect, r: float) -> Effect:
+    """Return `a`, correlated with `b`."""
+    if a.operators != b.operators:
+        raise InputError(
+            f"effects '{a.name}' and '{b.name}' differ in dimensions or forms, so one coefficient "
+            "cannot relate them. Give both the same correlation."
+        )
+    return replace(a, partners={**a.partners, b.identity: r})
+
+
+def reconcile(a: Effect, b: Effect) -> Effect:
+    """Return the one effect that two records of an identity describe, or refuse them."""
+    if a is b:
+        return a
+    clash = any(a.partners.get(key, r) != r for key, r in b.partners.items())
+    if a.operators != b.operators or (a.pdf, a.dof) != (b.pdf, b.dof) or clash:
+        raise InputError(
+            f"effect '{a.name}' arrives twice with one identity but different correlation or PDF. "
+            "Declare it alike in both places, or give each its own name or scope."
+        )
+    return replace(a, partners={**a.partners, **b.partners})
+
+
+def groups(effects: Iterable[Effect]) -> list[list[Effect]]:
+    """Split effects into groups that are independent of each other, in the order given."""
+    ordered = list(effects)
+    found: list[list[Effect]] = []
+    for effect in ordered:
+        linked = [g for g in found if any(effect.correlation(member) for member in g)]
+        found = [g for g in found if g not in linked]
+        found.append(sorted([effect, *(e for g in linked for e in g)], key=ordered.index))
+    return sorted(found, key=lambda group: ordered.index(group[0]))
+
+
+def check_coefficients(effects: Iterable[Effect]) -> None:
+    """Refuse coefficients between effects that cannot all hold at once."""
+    for group in groups(effects):
+        matrix = np.array([[a.correlation(b) for b in group] for a in group])
+        if len(group) > 2 and (least := least_eigenvalue(matrix)) < -1e-9:
+            raise InputError(
+                f"the coefficients between {', '.join(repr(e.name) for e in group)} cannot all "
+                f"hold: their matrix has the eigenvalue {least:.3g}. Correct them."
+            )

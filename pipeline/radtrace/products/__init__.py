@@ -1,0 +1,1 @@
+"""Our Datasets and files: how quantities are spelled, written and read back."""

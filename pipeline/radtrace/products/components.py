@@ -1,0 +1,231 @@
+"""The variables that show the uncertainty of one value: total, components and flags."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from radtrace.digests import digest
+from radtrace.effects.effect import Effect
+from radtrace.effects.forms import SYSTEMATIC, Form, Matrix
+from radtrace.products import spelling
+from radtrace.products.factors import Factors, is_storable
+from radtrace.products.record import Record
+from radtrace.products.table import Column, Table
+from radtrace.propagation.coordinates import is_projection
+from radtrace.propagation.covariance import deviation
+from radtrace.propagation.description import KINDS, Along, Description, describe, estimate
+from radtrace.propagation.lazy.algebra import total
+from radtrace.propagation.lazy.fields import Axis, Constant, Field, apply, arrange, cast
+from radtrace.propagation.lazy.indexing import indices, rename
+from radtrace.propagation.terms import Term, effects_of, entries
+
+#: The longest dimension whose form is written out as a matrix.
+LONGEST_MATRIX = 2048
+
+_EXACT = "exact to first order"
+_APPROXIMATE = "approximate: a step needed error correlation that was known only in summary"
+_FIDELITY = {
+    "exact": "exact",
+    "unsigned": "exact where the error keeps one sign; the signed factors are in this product",
+    "described": "approximate; the exact factors are in this product",
+    "summary": "summary: only random forms are exact, and a step that needs more will say so",
+}
+
+
+class Components:
+    """Adds one quantity to a table."""
+
+    def __init__(self, table: Table, name: str, dtype: np.dtype[Any]) -> None:
+        self.table, self.name, self.dtype = table, name, dtype
+        self.quantity = table.quantities[name]
+        self.attrs = spelling.descriptive(self.quantity.attrs)
+        if self.attrs.get("units") == "%":
+            # obsarray would take a component in "%" as relative.
+            self.attrs["units"] = "percent"
+        mapped = len(self.quantity.dims) > 1
+        projections = [key for key, v in self.quantity.coords.items() if is_projection(v)]
+        self.mapping = {"grid_mapping": projections[0]} if projections and mapped else {}
+        self.factors = Factors(table, name, dtype)
+
+    def add_value(self) -> None:
+        """Add the value. Its attributes are completed by `add_parts`."""
+        value, integers = self.quantity.value, self.quantity.integers
+        stored = (integers.dtype, integers.fill) if integers and integers.fill is not None else None
+        dtype = integers.dtype if integers and not stored else self.dtype
+        self.table.columns[self.name] = Column(
+            cast(value, dtype), value.dims, self.attrs, None, stored
+        )
+
+    def add_parts(self, *, summary: bool) -> None:
+        """Add the uncertainty, its components and their factors, the flags and the record."""
+        quantity, ancillary = self.quantity, []
+        if quantity.terms:
+            combined = self._image(
+                f"u_{self.name}", quantity.uncertainty, "combined standard uncertainty"
+            )
+            ancillary.append(combined)
+            exactness = {spelling.EXACTNESS: _APPROXIMATE if quantity.approximate else _EXACT}
+            self.table.columns[combined].attrs.update(exactness)
+            if "standard_name" in self.attrs:
+                standard = f"{self.attrs['standard_name']} standard_error"
+                self.table.columns[combined].attrs["standard_name"] = standard
+            names = [self._component(*part, summary=summary) for part in self._parts(summary)]
+            self.attrs |= {spelling.COMPONENTS: names, **exactness}
+        flags = self._flags()
+        if ancillary := [*ancillary, *filter(None, [flags])]:
+            self.attrs[spelling.ANCILLARY] = " ".join(ancillary)
+        if quantity.unquantified:
+            self.attrs[spelling.UNQUANTIFIED] = ", ".join(quantity.unquantified)
+        record = Record(
+            sizes=dict(zip(quantity.dims, quantity.value.shape, strict=True)),
+            sources=sorted(quantity.sources),
+            flags=flags,
+            unquantified=dict(quantity.unquantified),
+            approximate=quantity.approximate,
+            **self.factors.record(),
+        )
+        self.attrs |= {**self.mapping, spelling.RECORD: record.text()}
+
+    def _parts(self, summary: bool) -> list[tuple[str, Sequence[Term], Field]]:
+        parts = entries(self.quantity.terms)
+        if not summary:
+            return [(name, terms, self.quantity.variances[name]) for name, terms in parts.items()]
+        kinds = {name: describe(terms, self.quantity.axes).kind for name, terms in parts.items()}
+        classes = {kind: [name for name in parts if kinds[name] == kind] for kind in KINDS}
+        return [
+            (
+                kind,
+                [t for n in names for t in parts[n]],
+                total(self.quantity.variances[n] for n in names),
+            )
+            for kind, names in classes.items()
+            if names
+        ]
+
+    def _image(self, name: str, field: Field, title: str) -> str:
+        """Add a variable with the shape and the units of the value."""
+        attrs = {"long_name": f"{title} of {self.name}", "units": self.attrs.get("units", "")}
+        full = arrange(cast(field, self.dtype), self.quantity.axes)
+        return self.factors.add(name, full, {**attrs, **self.mapping})
+
+    def _component(
+        self, label: str, terms: Sequence[Term], squared: Field, *, summary: bool
+    ) -> str:
+        quantity = self.quantity
+        suffix = "" if label.endswith(f"_{self.name}") else f"_{self.name}"
+        name = self.table.unused(f"u_{label}{suffix}", (f"u_{n}" for n in self.table.quantities))
+        self._image(
+            name, deviation(squared, quantity.value), f"{label} component of the uncertainty"
+        )
+        description = describe(terms, quantity.axes)
+        matrices = {
+            dim: self._matrix(terms, dim, along)
+            for dim, along in description.along.items()
+            if _needs_matrix(along, quantity.axes[dim])
+        }
+        effects = effects_of(terms)
+        if summarised := summary or not all(
+            is_storable(term, quantity.value.size) for term in terms
+        ):
+            self._summarise(label, name, effects, description, matrices)
+        else:
+            self.factors.add_terms(terms)
+        summarised |= any(effect.summarises for effect in effects)
+        shapes = {effect.pdf for effect in effects}
+        self.table.columns[name].attrs.update(
+            {
+                spelling.PDF: shapes.pop() if len(effects) == 1 else "gaussian",
+                **spelling.write_entries(
+                    [self._entry(name, d, a, matrices) for d, a in description.along.items()]
+                ),
+                spelling.EFFECT: label,
+                spelling.KIND: description.kind,
+                spelling.FIDELITY: _FIDELITY[_fidelity(description, summarised=summarised)],
+            }
+        )
+        return name
+
+    def _matrix(self, terms: Sequence[Term], dim: str, along: Along) -> Field:
+        other = f"{dim}_other"
+        while other in {d for quantity in self.table.quantities.values() for d in quantity.dims}:
+            other += "_other"
+        if along.form is None or along.positions is None:
+            return estimate(terms, self.quantity.value, dim, other)
+        rows = indices(along.positions.values, {dim: Axis(along.positions.size)})
+        matrix = apply(along.form.between, rows, rename(rows, {dim: other}), key=along.form.key)
+        return arrange(matrix, dict.fromkeys((dim, other), Axis(rows.size)))
+
+    def _entry(
+        self, name: str, dim: str, along: Along, matrices: Mapping[str, Field]
+    ) -> spelling.Entry:
+        if dim in matrices:
+            attrs = {"long_name": f"error correlation along {dim}", "units": "1"}
+            matrix = self.factors.share(f"corr_{name[2:]}_{dim}", matrices[dim], attrs)
+            return spelling.Entry([dim], "err_corr_matrix", [matrix])
+        if along.form is None:
+            return spelling.Entry([dim], spelling.UNDESCRIBED, [])
+        if along.positions is None:
+            return spelling.Entry([dim], along.form.form, [])
+        spec, positions = self.factors.form(along.form), self.factors.positions(along.positions)
+        return spelling.Entry(
+            [dim], spelling.named_form(along.form), spelling.named_params(spec, positions)
+        )
+
+    def _summarise(
+        self,
+        label: str,
+        component: str,
+        effects: Sequence[Effect],
+        description: Description,
+        matrices: Mapping[str, Field],
+    ) -> None:
+        """Stand a new effect in for terms that are not stored, with the component as its size."""
+        forms: dict[str, Form] = {}
+        positions: dict[str, Constant] = {}
+        for dim, axis in self.quantity.axes.items():
+            along = description.along[dim]
+            forms[dim] = along.form or SYSTEMATIC
+            positions[dim] = along.positions or indices(range(axis.size), {dim: axis})
+            if along.form is None and dim in matrices:
+                forms[dim] = Matrix(variable=self.factors.lookup_table(matrices[dim], 0.0))
+        origins = frozenset().union(*({*e.origins, *e.partners} for e in effects))
+        effect = Effect(
+            name=label,
+            identity=digest(self.table.columns[component].field.token, *sorted(origins)),
+            forms=forms,
+            summarises=origins,
+            rough=frozenset(dim for dim in description.rough if self.quantity.axes[dim].size > 1),
+        )
+        if len(effects) == 1:
+            effect = replace(effect, notes=effects[0].notes, affects=effects[0].affects)
+        self.factors.add_terms([Term(effect, (self.table.columns[component].field,), positions)])
+
+    def _flags(self) -> str | None:
+        if (flags := self.quantity.flags) is None:
+            return None
+        masks = dict(sorted(flags.masks.items(), key=lambda item: item[1]))
+        attrs = {
+            "long_name": f"flags of {self.name}",
+            "standard_name": "status_flag",
+            "flag_masks": np.array(list(masks.values()), flags.bits.dtype),
+            "flag_meanings": " ".join(masks),
+        }
+        bits = arrange(flags.bits, self.quantity.axes)
+        return self.factors.add(
+            self.table.unused(f"{self.name}_flags"), bits, {**attrs, **self.mapping}
+        )
+
+
+def _needs_matrix(along: Along, axis: Axis) -> bool:
+    plain = along.form is not None and along.positions is None
+    return not plain and axis.size <= LONGEST_MATRIX
+
+
+def _fidelity(description: Description, *, summarised: bool) -> str:
+    if summarised:
+        return "summary"
+    if not description.rough:
+        return "exact"
+    return "unsigned" if description.separable else "described"

@@ -1,0 +1,288 @@
+"""Tables and files as lazy Datasets, and those Datasets as quantities again.
+
+The encoding of each value holds its quantity. xarray keeps an encoding through `sel`, `isel` and
+`transpose`, and drops it in arithmetic, which is how a cut is told from a calculation.
+"""
+
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+
+from radtrace.errors import InputError, suggest
+from radtrace.products import decoding, foreign, spelling
+from radtrace.products.encoding import Detail, encode
+from radtrace.products.inputs import Input, measurands
+from radtrace.products.plain import Variables
+from radtrace.products.record import Record
+from radtrace.products.table import Table
+from radtrace.propagation import coordinates
+from radtrace.propagation.lazy.fields import Array, Axis, Constant, Field, apply, arrange, walk
+from radtrace.propagation.lazy.graph import Compiler
+from radtrace.propagation.lazy.indexing import indices
+from radtrace.propagation.lazy.sources import Stored
+from radtrace.propagation.quantity import Origin, Quantity
+
+_KEY = "radtrace"
+# xarray leaves one of these on a variable that it has read and not computed with.
+_MARKS = {_KEY, "source", "chunks", "preferred_chunks"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Live:
+    """A quantity, and how its variable looked when it was made."""
+
+    quantity: Quantity
+    token: str | None
+    positions: Mapping[str, Array]
+
+    def __deepcopy__(self, memo: object) -> "_Live":
+        return self
+
+    def __reduce__(self) -> tuple[type[bool], tuple[bool]]:
+        # A pickled Dataset goes on from its factors, as a file does.
+        return bool, (True,)
+
+
+def _token(variable: xr.Variable) -> str | None:
+    return f"{variable.data.name}{variable.dims}" if variable.chunks is not None else None
+
+
+def _keep_alive(dataset: xr.Dataset, name: str, quantity: Quantity) -> None:
+    variable, coords = dataset.variables[name], Variables(dataset).coords(name)
+    positions = {
+        d: coordinates.source_positions(coords, d, a.size) for d, a in quantity.axes.items()
+    }
+    variable.encoding[_KEY] = _Live(quantity, _token(variable), positions)
+
+
+def _lazy(groups: list[dict[str, Field]]) -> dict[str, Any]:
+    """Return arrays that are chunked alike. Those of one group are computed together."""
+    fields = [field for group in groups for field in group.values()]
+    compiler = Compiler(fields)
+    lengths = {
+        d: n
+        for job in reversed(compiler.jobs(fields))
+        for d, n in job.lengths.items()
+        if n < job.sizes[d]
+    }
+    arrays: dict[str, Any] = {}
+    for group in groups:
+        fixed = {
+            d: lengths.get(d, a.size) for field in group.values() for d, a in field.axes.items()
+        }
+        arrays |= zip(group, compiler.arrays(list(group.values()), fixed), strict=True)
+    return arrays
+
+
+def to_dataset(table: Table) -> xr.Dataset:
+    """Return a table as a lazy Dataset."""
+    groups: dict[object, dict[str, Field]] = {}
+    arrays: dict[str, Any] = {}
+    for name, column in table.columns.items():
+        if column.owner and (values := _in_memory(column.field)) is not None:
+            arrays[name] = values
+        else:
+            # Looking at a value should not cost its uncertainty, nor a map its factors.
+            role = (
+                column.owner
+                and column.dims == table.columns[column.owner].dims
+                and "factor" not in name[:6]
+            )
+            groups.setdefault((column.owner or name, role), {})[name] = column.field
+    arrays |= _lazy(list(groups.values()))
+    variables = {
+        n: xr.Variable(c.dims, arrays[n], c.attrs, {_KEY: True}) for n, c in table.columns.items()
+    }
+    dataset = xr.Dataset({**variables, **table.others}, table.coords, table.attrs)
+    for name, quantity in table.quantities.items():
+        _keep_alive(dataset, name, quantity)
+    return dataset
+
+
+def _in_memory(field: Field) -> Array | None:
+    """Return the values of positions and tables, which are known without computing."""
+    source = field.children[0] if field.dtype == np.int32 and field.children else field
+    return source.values.astype(field.dtype) if isinstance(source, Constant) else None
+
+
+def opened(source: Input) -> xr.Dataset:
+    """Return a file as a lazy Dataset. Effects that others wrote are respelled as ours."""
+    dataset, names = source.dataset, measurands(source.dataset)
+    numeric = [str(n) for n, v in dataset.data_vars.items() if v.dtype.kind in "fiub" and v.size]
+    fields = {name: source.variables.field(name) for name in numeric}
+    large = {
+        n: f
+        for n, f in fields.items()
+        if n in names or not isinstance(f, Constant) or f.dtype.kind == "f"
+    }
+    tables = [name for name in large if any(dim.startswith("form_") for dim in large[name].dims)]
+    arrays = _lazy([{name: field} for name, field in large.items() if name not in tables])
+    variables = {
+        name: xr.Variable(v.dims, arrays.get(str(name), v._data), v.attrs, {_KEY: True})
+        for name, v in dataset.variables.items()
+        if name in dataset.data_vars
+    }
+    result = xr.Dataset(variables, dataset.coords, dataset.attrs)
+    for name in (name for name in names if name in fields):
+        _keep_alive(result, name, source.quantity(name))
+    others = [
+        n
+        for n in names
+        if spelling.components(dataset.variables[n]) and not decoding.record_of(dataset, n)
+    ]
+    if not others:
+        return result
+    return to_dataset(to_table(result, {name: source.quantity(name) for name in others}))
+
+
+def to_table(
+    dataset: xr.Dataset, changed: Mapping[str, Quantity] | None = None, detail: Detail = "full"
+) -> Table:
+    """Return a Dataset, whole, as a table, with some quantities `changed`."""
+    changed, names = changed or {}, measurands(dataset)
+    quantities, dtypes = {}, {}
+    for name in dict.fromkeys([*names, *changed]):
+        variable = dataset.variables[name]
+        record = decoding.record_of(dataset, name)
+        if name in changed or spelling.components(variable) or (record and record.parts):
+            quantities[name] = changed.get(name) or to_quantity(dataset, name)
+            dtypes[name] = np.float32 if record and variable.dtype == np.float32 else np.float64
+    plain = [name for name in names if name not in quantities]
+    dims = {dim for name in (*plain, *quantities) for dim in dataset.variables[name].dims}
+    spent = [
+        n
+        for n, v in dataset.variables.items()
+        if n not in plain and (n in dataset.data_vars or set(v.dims) - dims)
+    ]
+    beside = dataset.drop_vars(spent)
+    return encode(quantities, dataset.attrs, detail=detail, dtypes=dtypes, beside=beside)
+
+
+def sources_of(variable: xr.Variable) -> frozenset[str]:
+    """Return the original inputs behind a variable. Data made in memory is its own."""
+    if isinstance(live := variable.encoding.get(_KEY), _Live):
+        return live.quantity.sources
+    if spelling.RECORD in variable.attrs and _MARKS & variable.encoding.keys():
+        return frozenset(Record.parse(variable.attrs[spelling.RECORD], "a variable").sources)
+    return frozenset({f"memory:{uuid.uuid4().hex}"})
+
+
+def to_quantity(dataset: xr.Dataset, name: str) -> Quantity:
+    """Return a variable of a Dataset with its effects, however the Dataset has been cut."""
+    if not isinstance(dataset, xr.Dataset):
+        raise InputError(
+            f"a {type(dataset).__name__} cannot hold an uncertainty. Pass the Dataset."
+        )
+    if name not in dataset.variables:
+        raise InputError(f"the Dataset has no '{name}'. {suggest(name, measurands(dataset))}")
+    variable, variables = dataset.variables[name], Variables(dataset)
+    live, record = variable.encoding.get(_KEY), decoding.record_of(dataset, name)
+    if record and record.terms:
+        _check_untouched(dataset, name, record)
+        quantity = _resumed(live, variables, name) if isinstance(live, _Live) else None
+        return quantity or decoding.decode(variables, name, record)
+    if spelling.components(variable):
+        return _foreign(variables, name)
+    quantity = variables.quantity(name, sources_of(variable))
+    if isinstance(live, _Live) and live.token and live.token == _token(variable):
+        # The same values, but read or computed inside the task that needs them.
+        kept = live.quantity
+        return replace(
+            kept, name=name, coords=quantity.coords, attrs=quantity.attrs, flags=quantity.flags
+        )
+    return quantity
+
+
+def _foreign(variables: Variables, name: str) -> Quantity:
+    """Read a table that is in memory. Its content names its effects, so each use agrees."""
+    dataset = variables.dataset
+    if any(
+        spelling.PART_OF in dataset[c].attrs
+        for c in spelling.components(dataset.variables[name])
+        if c in dataset
+    ):
+        raise InputError(f"'{name}' has lost its attribute {spelling.RECORD}. Keep its attributes.")
+    names = [n for n in (name, *foreign.parts(dataset, name)) if n in dataset.variables]
+    content = tokenize([dataset.variables[n].data for n in names])
+    square = {}
+    for key, variable in dataset.variables.items():
+        if len(set(variable.dims)) < variable.ndim:
+            dims = (variable.dims[0], f"{variable.dims[0]}_other")
+            square[key] = xr.Variable(dims, variable.values, variable.attrs, variable.encoding)
+    variables = Variables(dataset.drop_vars(square).assign(square)) if square else variables
+    return foreign.with_effects(
+        variables.quantity(name, frozenset({f"table:{content}"})), variables
+    )
+
+
+def _check_untouched(dataset: xr.Dataset, name: str, record: Record) -> None:
+    for key in (name, *record.parts):
+        if key in dataset.variables and not _MARKS & dataset.variables[key].encoding.keys():
+            raise InputError(
+                f"'{key}' comes from plain xarray arithmetic, which does not propagate uncertainty. "
+                "Do that step in a function under @rt.stage, or take the variable as having no "
+                "uncertainty with .drop_attrs()."
+            )
+    decoding.check_whole(dataset, name, record)
+
+
+def _resumed(live: _Live, variables: Variables, name: str) -> Quantity | None:
+    """Return the quantity of a variable, cut as the variable was; None if that cannot be told."""
+    variable, quantity = variables.dataset.variables[name], live.quantity
+    if live.token is None or live.token != _token(variable):
+        if not all(f.unchanged() for f in walk([quantity.value]) if isinstance(f, Stored)):
+            return None
+        picks = {
+            dim: _cut(variables.dataset, dim, live, quantity.axes[dim]) for dim in quantity.dims
+        }
+        if any(pick is None for pick in picks.values()):
+            return None
+        quantity = quantity.take(
+            {d: p for d, p in picks.items() if p and not _is_whole(d, p, quantity)}
+        )
+        if set(quantity.dims) != set(variable.dims):
+            return None
+        axes = {str(dim): quantity.axes[str(dim)] for dim in variable.dims}
+        shown = arrange(variables.field(name), axes)
+        value = arrange(
+            apply(partial(_same, name), arrange(quantity.value, axes), shown, key="same"), axes
+        )
+        value.axes = axes  # The chunks of the shown copy are no wish of the user's.
+        reorder = Origin(lambda v: arrange(v, {**axes, **v.axes}), (quantity,))
+        quantity = replace(quantity, value=value, origin=reorder)
+    return replace(
+        quantity,
+        name=name,
+        coords=variables.coords(name),
+        attrs=spelling.descriptive(variable.attrs),
+    )
+
+
+def _cut(dataset: xr.Dataset, dim: str, live: _Live, axis: Axis) -> Constant | None:
+    """Return the indices that the user took along a dimension."""
+    now, before = dataset.variables.get(dim + coordinates.SOURCE_INDEX), live.positions[dim]
+    if now is None or (found := coordinates.locate(now.values.ravel(), before)) is None:
+        return None
+    axes = {str(d): Axis(n, axis.chunk) for d, n in now.sizes.items()}
+    return indices(found.reshape(now.shape), axes)
+
+
+def _is_whole(dim: str, pick: Constant, quantity: Quantity) -> bool:
+    return pick.dims == (dim,) and np.array_equal(pick.values, np.arange(quantity.axes[dim].size))
+
+
+def _same(name: str, computed: Array, shown: Array) -> Array:
+    scale = np.max(abs(computed), initial=0, where=np.isfinite(computed))
+    rtol = 1e-6 if shown.dtype == np.float32 else 1e-9
+    if not np.allclose(shown, computed, rtol=rtol, atol=1e-12 * scale, equal_nan=True):
+        raise InputError(
+            f"the values of '{name}' have been changed outside radtrace, so its uncertainty no "
+            "longer belongs to them. Do that step in a function under @rt.stage."
+        )
+    return computed

@@ -1,0 +1,107 @@
+"""A variable of one of our products as a quantity, from its record and its factors."""
+
+from dataclasses import replace
+
+import xarray as xr
+
+from radtrace.effects.catalogue import parse_form
+from radtrace.effects.effect import Effect
+from radtrace.effects.forms import Form, Tabulated
+from radtrace.errors import InputError
+from radtrace.products import spelling
+from radtrace.products.plain import Variables
+from radtrace.products.record import EffectRecord, Record, TermRecord
+from radtrace.propagation.declaration import ROUNDING
+from radtrace.propagation.lazy.fields import Constant
+from radtrace.propagation.lazy.graph import compute
+from radtrace.propagation.lazy.indexing import indices, known, rename
+from radtrace.propagation.quantity import Origin, Quantity
+from radtrace.propagation.terms import Term
+
+
+def record_of(dataset: xr.Dataset, name: str) -> Record | None:
+    """Return the record of a variable that radtrace made."""
+    text = dataset.variables[name].attrs.get(spelling.RECORD)
+    return None if text is None else Record.parse(text, name)
+
+
+def check_whole(dataset: xr.Dataset, name: str, record: Record) -> None:
+    """Refuse a variable whose parts are absent, cut apart, or those of another."""
+    for part in record.parts:
+        variable = dataset.variables.get(part)
+        if variable is None or variable.attrs.get(spelling.PART_OF) != record.key:
+            raise InputError(
+                f"'{name}' has lost '{part}', which is part of its uncertainty. "
+                "Pass on the whole Dataset; cut it with sel or isel."
+            )
+    for dim, (_, size) in record.inner.items():
+        if dataset.sizes.get(dim) != size:
+            raise InputError(
+                f"'{name}' has been cut along '{dim}', which its errors sum over. Keep it whole."
+            )
+
+
+def decode(variables: Variables, name: str, record: Record) -> Quantity:
+    """Return a variable with its effects."""
+    check_whole(variables.dataset, name, record)
+    quantity = variables.quantity(name, frozenset(record.sources))
+    if len(quantity.dims) > len(record.sizes) or any(
+        axis.size > record.sizes.get(dim, axis.size) for dim, axis in quantity.axes.items()
+    ):
+        raise InputError(
+            f"'{name}' has been joined to other data, which its effects do not cover. "
+            "Give each product as an input of its own."
+        )
+    effects = {effect.identity: _effect(effect, variables) for effect in record.effects}
+    names = {dim: index for dim, (index, _) in record.inner.items()}
+    terms = tuple(_term(t, effects[t.effect], variables, quantity, names) for t in record.terms)
+    quantity = replace(quantity, flags=variables.flags(record.flags) if record.flags else None)
+    return replace(
+        quantity,
+        terms=terms,
+        unquantified=record.unquantified,
+        approximate=record.approximate,
+        origin=Origin(lambda value: value, (quantity,), terms),
+    )
+
+
+def _term(
+    record: TermRecord,
+    effect: Effect,
+    variables: Variables,
+    quantity: Quantity,
+    names: dict[str, str],
+) -> Term:
+    factors = [rename(variables.floats(f), names) if f else quantity.value for f in record.factors]
+    positions = {}
+    for dim, name in record.positions.items():
+        field = variables.field(name)
+        positions[dim] = known(rename(indices(compute(field)[0], field.axes), names))
+    mixed = frozenset(record.mixed) & quantity.axes.keys()
+    return Term(effect, (), positions, frozenset(mixed)).scaled(*factors, Constant(record.scale))
+
+
+def read_form(spec: object, variables: Variables) -> Form:
+    """Return a recorded form, with its numbers."""
+    form = parse_form(spec)
+    if not isinstance(form, Tabulated):
+        return form
+    rounding = variables.dataset.variables[form.variable].attrs.get(ROUNDING, 0.0)
+    return form.holding(compute(variables.field(form.variable))[0], float(rounding))
+
+
+def _effect(record: EffectRecord, variables: Variables) -> Effect:
+    return Effect(
+        name=record.name,
+        identity=record.identity,
+        forms={dim: read_form(spec, variables) for dim, spec in record.forms.items()},
+        pdf=record.pdf,
+        dof=record.dof,
+        notes=record.notes,
+        affects=record.affects,
+        magnitude=record.magnitude,
+        partners=record.partners,
+        defects={dim: defect.least_eigenvalue for dim, defect in record.defects.items()},
+        summarises=frozenset(record.summarises),
+        rough=frozenset(record.rough),
+    )

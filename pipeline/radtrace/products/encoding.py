@@ -1,0 +1,115 @@
+"""Quantities as the variables of a product."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike
+
+from radtrace.errors import InputError
+from radtrace.products import spelling
+from radtrace.products.components import Components
+from radtrace.products.table import Table, placed
+from radtrace.propagation import coordinates
+from radtrace.propagation.quantity import Quantity
+
+Detail = Literal["full", "summary"]
+
+_DETAIL = {
+    "full": "full",
+    "summary": "summary: uncertainties are exact, but a chain continued from here is approximate",
+}
+
+
+def encode(
+    quantities: Mapping[str, Quantity],
+    attrs: Mapping[Any, Any],
+    *,
+    detail: Detail = "full",
+    dtypes: Mapping[str, DTypeLike] | None = None,
+    beside: xr.Dataset | None = None,
+) -> Table:
+    """Lay out quantities, and the plain variables `beside` them, as one product."""
+    if detail not in _DETAIL:
+        raise InputError(f"detail is {detail!r}. Choose 'full' or 'summary'.")
+    table = Table(quantities=dict(quantities), coords=_shared_coords(list(quantities.values())))
+    if beside is not None:
+        table.others = {str(name): beside.variables[name] for name in beside.data_vars}
+        table.coords |= {str(name): beside.variables[name] for name in beside.coords}
+    sizes = {dim: axis.size for q in quantities.values() for dim, axis in q.axes.items()}
+    for dim, size in sizes.items():
+        index = xr.Variable(dim, coordinates.source_positions(table.coords, dim, size).astype("i4"))
+        index.attrs = {"long_name": f"position along {dim} in the source", "units": "1"}
+        table.coords[dim + coordinates.SOURCE_INDEX] = index
+    table.coords = placed(table.coords)
+    _check_names(table)
+    # obsarray takes a variable of n dimensions to have the Dataset's first n.
+    ordered = sorted(quantities, key=lambda name: len(quantities[name].dims))
+    writers = [Components(table, n, np.dtype((dtypes or {}).get(n, float))) for n in ordered]
+    for writer in writers:
+        writer.add_value()
+    for writer in writers:
+        writer.add_parts(summary=detail == "summary")
+    table.attrs = {
+        "Conventions": "CF-1.11",
+        **{key: value for key, value in attrs.items() if key != spelling.CAUTION},
+        spelling.FORMAT: spelling.FORMAT_VERSION,
+        spelling.DETAIL: _DETAIL[detail],
+    }
+    if attrs.get(spelling.DETAIL) == _DETAIL["summary"]:
+        table.attrs[spelling.DETAIL] = _DETAIL["summary"]
+    if misread := _misread([quantities[name] for name in ordered], ordered):
+        table.attrs[spelling.CAUTION] = (
+            f"obsarray 1.0.3 overlooks some forms of {', '.join(misread)}, because no order of "
+            "dimensions suits all the variables here. Select the variable and its unc_comps first."
+        )
+    return table
+
+
+def _misread(quantities: Sequence[Quantity], names: Sequence[str]) -> list[str]:
+    order = list(dict.fromkeys(dim for quantity in quantities for dim in quantity.dims))
+    pairs = zip(names, quantities, strict=True)
+    return [name for name, q in pairs if q.terms and set(order[: len(q.dims)]) != set(q.dims)]
+
+
+def _check_names(table: Table) -> None:
+    dims = {dim for quantity in table.quantities.values() for dim in quantity.dims}
+    for name, quantity in table.quantities.items():
+        if name in table.coords or name in dims:
+            raise InputError(
+                f"'{name}' is also a coordinate or dimension. Rename the variable.", name
+            )
+        if quantity.terms and f"u_{name}" in {*table.quantities, *table.others, *table.coords}:
+            raise InputError(
+                f"'u_{name}' is needed for the uncertainty of '{name}'. Rename that variable.",
+                f"u_{name}",
+            )
+
+
+def _shared_coords(quantities: Sequence[Quantity]) -> dict[str, xr.Variable]:
+    """Return the coordinates of quantities, which must lie on one grid."""
+    first: dict[str, Quantity] = {}
+    for quantity in quantities:
+        for dim, axis in quantity.axes.items():
+            held = first.setdefault(dim, quantity)
+            a, b = held.labels(dim), quantity.labels(dim)
+            same = held.axes[dim].size == axis.size
+            if same and a is not None and b is not None:
+                same = np.array_equal(coordinates.locate(a, b), np.arange(axis.size))  # type: ignore[arg-type]
+            if not same:
+                raise InputError(
+                    f"'{quantity.name}' and '{held.name}' differ along '{dim}', but a level has "
+                    "one grid. Give one of them a level of its own, or set keep: false.",
+                    quantity.name,
+                )
+            first[dim] = held if a is not None else quantity
+    merged = coordinates.merge(quantity.coords for quantity in quantities)
+    # A scalar coordinate, such as the band of a selection, would pass for that of every variable.
+    return {
+        name: variable
+        for name, variable in merged.items()
+        if variable.dims
+        or coordinates.is_projection(variable)
+        or all(name in q.coords for q in quantities)
+    }

@@ -1,0 +1,78 @@
+"""What a product says about each variable, so that a later step can go on exactly."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from radtrace.effects.effect import Notes
+from radtrace.effects.shapes import Shape
+from radtrace.errors import InputError
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Defect(_Model):
+    """A correlation matrix that rounding or truncation left with a negative eigenvalue."""
+
+    least_eigenvalue: float
+    repair: str = Field(
+        description="What drawing from it takes. First order uses the matrix as it is stated."
+    )
+
+
+class EffectRecord(_Model):
+    """An effect. A tabulated form names the variable that holds its numbers."""
+
+    name: str
+    identity: str
+    forms: dict[str, dict[str, Any]]
+    pdf: Shape
+    dof: float | None = None
+    affects: str = ""
+    magnitude: str = ""
+    notes: Notes = Notes()
+    partners: dict[str, float] = Field({}, description="Coefficients with other identities.")
+    defects: dict[str, Defect] = {}
+    summarises: list[str] = Field([], description="The identities that a summary stands for.")
+    rough: list[str] = Field([], description="Where the forms of a summary are approximate.")
+
+
+class TermRecord(_Model):
+    """scale x factors x the effect at positions, summed over the inner dimensions."""
+
+    effect: str
+    scale: float = 1.0
+    factors: list[str] = Field([], description="Variable names; an empty one is the value itself.")
+    positions: dict[str, str] = {}
+    mixed: list[str] = []
+
+
+class Record(_Model):
+    """The `radtrace_record` attribute of a variable."""
+
+    key: str = Field(description="Repeated as `radtrace_part_of` on the variables named here.")
+    sizes: dict[str, int]
+    sources: list[str] = Field(description="Checksums of the original inputs.")
+    effects: list[EffectRecord] = []
+    terms: list[TermRecord] = []
+    inner: dict[str, tuple[str, int]] = Field({}, description="Index and length, by dimension.")
+    parts: list[str] = Field([], description="Every variable that goes with this one.")
+    flags: str | None = None
+    unquantified: dict[str, Notes] = {}
+    approximate: bool = False
+
+    def text(self) -> str:
+        """Return the record as it is stored."""
+        return self.model_dump_json(exclude_defaults=True)
+
+    @classmethod
+    def parse(cls, text: object, name: str) -> "Record":
+        """Read the record of a variable."""
+        try:
+            return cls.model_validate_json(str(text))
+        except ValidationError:
+            raise InputError(
+                f"the record of '{name}' is damaged. Make the product again."
+            ) from None

@@ -1,0 +1,1 @@
+"""Values with signed components of uncertainty, and the operations that carry them."""

@@ -1,0 +1,203 @@
+"""Summing a product of factors over its inner indices, in a cheap order.
+
+An inner index is a dimension that a step has summed over: `band#1` after a mix, `y@1` after a
+mean and `y%1` inside the windows of one. It lives on in the factors of a component.
+"""
+
+import math
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from radtrace.effects.forms import Form
+from radtrace.propagation.lazy.algebra import product, sum_of_product, times
+from radtrace.propagation.lazy.fields import (
+    Array,
+    Axes,
+    Constant,
+    Field,
+    Region,
+    align,
+    apply,
+    as_span,
+    cut,
+    joint_axes,
+)
+from radtrace.propagation.lazy.indexing import known, rename
+
+MIX, MEAN, WINDOW = "#", "@", "%"
+_MARK = re.compile(f"[{MIX}{MEAN}{WINDOW}]")
+
+#: A sum longer than these is spread over tiles.
+LONG_MEAN, _LONG_WINDOW = 256, 1 << 16
+
+
+def is_inner(dim: str) -> bool:
+    """Return whether a name is that of an inner index."""
+    return _MARK.search(dim) is not None
+
+
+def base(dim: str) -> str:
+    """Return the dimension that an index came from."""
+    return _MARK.split(dim)[0]
+
+
+def extent(axes: Axes, mark: str = "") -> int:
+    """Return the product of the lengths of the axes, or of those of one kind."""
+    return math.prod(axis.size for dim, axis in axes.items() if mark in dim)
+
+
+def is_tiled(summed: Axes) -> bool:
+    """Return whether a sum over these axes is spread over tiles."""
+    chunked = any(MEAN in d and (a.chunk or a.size) < a.size for d, a in summed.items())
+    return chunked or extent(summed, MEAN) > LONG_MEAN or extent(summed, WINDOW) > _LONG_WINDOW
+
+
+def summed(factors: Sequence[Field], over: Collection[str]) -> Field:
+    """Sum a product over inner indices."""
+    axes = joint_axes(factors)
+    return sum_of_product(factors, over, tiled=is_tiled({dim: axes[dim] for dim in over}))
+
+
+def merged(factors: Iterable[Field]) -> tuple[Field, ...]:
+    """Multiply the factors that have the same dimensions. Each of the rest keeps its own."""
+    by_dims: dict[frozenset[str], Field] = {}
+    for factor in factors:
+        dims = frozenset(factor.dims)
+        by_dims[dims] = times(by_dims[dims], factor) if dims in by_dims else factor
+    return tuple(by_dims.values())
+
+
+class Link(NamedTuple):
+    """The correlation of an effect between two sets of positions."""
+
+    form: Form
+    left: Constant
+    right: Constant
+
+    @property
+    def dims(self) -> set[str]:
+        """The indices of both sides."""
+        return {*self.left.dims, *self.right.dims}
+
+    def renamed(self, names: Mapping[str, str]) -> "Link":
+        """Return the link with its indices renamed."""
+        return Link(self.form, known(rename(self.left, names)), known(rename(self.right, names)))
+
+    def dense(self) -> Field:
+        """Return the coefficients as a factor."""
+        return apply(self.form.between, self.left, self.right, key=self.form.key)
+
+
+class Correlated(Field):
+    """A field with a form applied to it, from `sources` to `targets`.
+
+    A region needs only the sources within the form's reach: these are the terms between chunks.
+    """
+
+    def __init__(self, child: Field, form: Form, sources: Constant, targets: Constant) -> None:
+        self.form, self.sources, self.targets = form, sources, targets
+        self._others = tuple(dim for dim in child.dims if dim not in sources.axes)
+        axes = {**{dim: child.axes[dim] for dim in self._others}, **targets.axes}
+        super().__init__(axes, [child], (form.key, sources.token, targets.token))
+
+    def _near(self, region: Region) -> tuple[Array, Region]:
+        targets = cut(self.targets.values, region[len(self._others) :])
+        places = np.nonzero(self.form.within_reach(self.sources.values, targets))
+        return targets, tuple(as_span(along) if along.size else range(1) for along in places)
+
+    def needs(self, region: Region) -> list[Region]:
+        """Return the region, widened by the reach of the form."""
+        spans = dict(zip(self._others, region, strict=False))
+        spans |= zip(self.sources.dims, self._near(region)[1], strict=True)
+        return [self.children[0].cover(spans)]
+
+    def compute(self, region: Region, *arrays: Any) -> Array:
+        """Apply the form."""
+        targets, near = self._near(region)
+        sources = cut(self.sources.values, near).ravel()
+        values = align(arrays[0], self.children[0].dims, self._others + self.sources.dims)
+        values = values.reshape(-1, sources.size)
+        bad = ~np.isfinite(values)
+        result = self.form.apply(np.where(bad, 0.0, values), sources, targets.ravel())
+        if bad.any():
+            result[self.form.apply(bad * 1.0, sources, targets.ravel()) != 0] = np.nan
+        return result.reshape(tuple(map(len, region)))
+
+
+class _Move(NamedTuple):
+    """One way to get rid of some indices."""
+
+    cost: tuple[int, ...]
+    over: frozenset[str]
+    factors: list[Field]
+    links: list[Link]
+    result: int
+
+
+def _sum_move(index: str, free: set[str], factors: list[Field], links: list[Link]) -> _Move:
+    taken = [link for link in links if index in link.dims]
+    bucket = [f for f in factors if index in f.axes]
+    operands = [*bucket, *(link.dense() for link in taken)]
+    elsewhere = {dim for f in factors if f not in bucket for dim in f.dims}
+    elsewhere |= {dim for link in links if index not in link.dims for dim in link.dims}
+    axes = joint_axes(operands)
+    over = frozenset(free & axes.keys() - elsewhere)
+    result = extent({dim: axis for dim, axis in axes.items() if dim not in over})
+    shapes = {frozenset(f.dims) for f in operands}
+    widest = [dims for dims in shapes if not any(dims < other for other in shapes)]
+    # Two operands go through a matrix product; more have to be multiplied out first.
+    peak = extent(axes) if len(widest) > 2 else max(result, *(f.size for f in operands))
+    tiled = is_tiled({dim: axes[dim] for dim in over})
+    return _Move((peak, 2 * bool(taken), tiled, result), over, bucket, taken, result)
+
+
+def _form_move(link: Link, free: set[str], factors: list[Field], links: list[Link]) -> _Move | None:
+    over = frozenset(link.left.dims)
+    bucket = [f for f in factors if over & f.axes.keys()]
+    axes = joint_axes(bucket)
+    shared = sum(bool(over & other.dims) for other in links) > 1
+    if not over or not over <= free & axes.keys() or shared or axes.keys() & link.right.dims:
+        return None
+    result = extent({dim: axis for dim, axis in axes.items() if dim not in over}) * link.right.size
+    # Forms applied one on top of the other would need their reach in both directions at once.
+    nested = any(isinstance(f, Correlated) for f in bucket)
+    return _Move((max(result, extent(axes)), nested, 0, result), over, bucket, [link], result)
+
+
+def contract(factors: Iterable[Field], links: Iterable[Link] = ()) -> Field:
+    """Sum a product of factors and links over all its inner indices."""
+    left, open_links = list(merged(factors)), list(links)
+    while free := {d for part in (*left, *open_links) for d in part.dims if is_inner(d)}:
+        sums = [_sum_move(index, free, left, open_links) for index in sorted(free)]
+        sides = [s for k in open_links for s in (Link(k.form, k.right, k.left), k)]
+        forms = [m for side in sides if (m := _form_move(side, free, left, open_links))]
+        move = min([*forms, *sums], key=lambda move: move.cost)
+        if any(move is form for form in forms):
+            result: Field = Correlated(product(move.factors), *move.links[0])
+        else:
+            result = summed([*move.factors, *(link.dense() for link in move.links)], move.over)
+        open_links = [link for link in open_links if not link.dims & move.over]
+        left = list(merged([*(f for f in left if f not in move.factors), result]))
+    return product([*left, *(link.dense() for link in open_links)])
+
+
+def sum_out(factors: Iterable[Field], free: set[str], *, eager: bool) -> tuple[Field, ...]:
+    """Sum over the `free` indices: all if `eager`, else those that make no larger factor."""
+    left = list(merged(factors))
+    while True:
+        present = sorted(free & {dim for factor in left for dim in factor.dims})
+        moves = [_sum_move(index, free, left, []) for index in present]
+        moves = [move for move in moves if eager or _is_cheap(move)]
+        if not moves:
+            return tuple(left)
+        move = min(moves, key=lambda move: move.cost)
+        rest = [factor for factor in left if factor not in move.factors]
+        left = list(merged([*rest, summed(move.factors, move.over)]))
+
+
+def _is_cheap(move: _Move) -> bool:
+    finished = not any(is_inner(dim) for dim in joint_axes(move.factors).keys() - move.over)
+    return finished or move.result <= max(factor.size for factor in move.factors)

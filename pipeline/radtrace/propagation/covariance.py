@@ -1,0 +1,71 @@
+"""Variances and covariances of components: J C Jᵀ, without forming J or C."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from radtrace.propagation.contraction import Link, contract, is_inner
+from radtrace.propagation.lazy.algebra import ZERO, total
+from radtrace.propagation.lazy.fields import Array, Constant, Field, apply, number
+from radtrace.propagation.lazy.indexing import rename
+from radtrace.propagation.terms import Term
+
+
+def variance(terms: Sequence[Term]) -> Field:
+    """Return the variance of a sum of terms, element by element."""
+    ready = [term.simplified(eager=True) for term in terms]
+    return total(
+        _pair(a, b, 1.0 if a is b else 2.0) for i, a in enumerate(ready) for b in ready[i:]
+    )
+
+
+def covariance(terms: Sequence[Term], names: Mapping[str, str]) -> Field:
+    """Return the covariance along dimensions. `names` gives each its name on the second side."""
+    ready = [term.simplified(eager=True) for term in terms]
+    return total(_pair(a, b.renamed(names), 1.0) for a in ready for b in ready)
+
+
+def deviation(squared: Field, value: Field) -> Field:
+    """Return the standard uncertainty from a variance. It is missing where the value is."""
+    return apply(_root, squared, value)
+
+
+def _root(squared: Array, value: Array) -> Array:
+    # Cancellation can leave a variance a rounding error below zero.
+    root: Array = np.sqrt(np.maximum(squared, 0.0)) + value * 0.0
+    return root
+
+
+def _pair(a: Term, b: Term, weight: float) -> Field:
+    """Return the covariance of two terms."""
+    weight *= a.effect.correlation(b.effect)
+    if not weight:
+        return ZERO
+    b = b.renamed({index: index + "'" for index in b.inner})
+    factors = [*a.factors, *b.factors, Constant(weight)]
+    links = [
+        Link(a.effect.forms[dim], a.positions[dim], b.positions[dim]) for dim in a.effect.operators
+    ]
+    while names := next(filter(None, map(_coinciding, links)), None):
+        factors = [rename(factor, names) for factor in factors]
+        links = [link.renamed(names) for link in links]
+    links = [link for link in links if link.left.token != link.right.token]
+    if any(number(link.dense()) == 0 for link in links):
+        return ZERO
+    return contract(factors, links)
+
+
+def _coinciding(link: Link) -> dict[str, str]:
+    """Return the indices that a random form ties together, which turns a double sum into one."""
+    left, right = link.left, link.right
+    if not link.form.is_random or not np.array_equal(left.values, right.values):
+        return {}
+    names = {b: a for a, b in zip(left.dims, right.dims, strict=True) if a != b}
+    fits = all(is_inner(a) and is_inner(b) and a not in names for b, a in names.items())
+    return names if fits and is_distinct(left) else {}
+
+
+def is_distinct(positions: Constant) -> bool:
+    """Return whether no source element occurs twice."""
+    real = positions.values[positions.values >= 0]
+    return np.unique(real).size == real.size

@@ -1,0 +1,188 @@
+"""Attaching a newly declared effect to a quantity."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from radtrace.effects.effect import Effect
+from radtrace.effects.forms import BySeparation, Form, Matrix, Tabulated
+from radtrace.effects.validity import check_definite, tidy_matrix
+from radtrace.errors import InputError
+from radtrace.propagation import coordinates, expressions, units
+from radtrace.propagation.elementwise import equation
+from radtrace.propagation.lazy.fields import Array, Axis, Constant, Field, apply, arrange
+from radtrace.propagation.lazy.graph import compute
+from radtrace.propagation.lazy.indexing import indices
+from radtrace.propagation.quantity import Origin, Quantity, aligned, joint_coords
+from radtrace.propagation.terms import Term, collect
+
+Lookup = Callable[[str], Quantity]
+
+MAX_MATRIX = 10_000
+_WITH_UNITS = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?>(?:[eE][-+]?\d+)?))\s*([^\W\d_].*|°.*)")
+
+
+@dataclass(frozen=True)
+class Magnitude:
+    """A size as a user states it: a number, with units or not, an equation, or a percentage."""
+
+    expression: expressions.Expression
+    units: str | None = None
+
+    @classmethod
+    def parse(cls, stated: float | str) -> "Magnitude":
+        """Read a stated size."""
+        text = str(stated).strip()
+        if text.endswith("%"):
+            return cls(expressions.parse(text[:-1]), "%")
+        if match := _WITH_UNITS.fullmatch(text):
+            return cls(float(match[1]), "%" if match[2] == "percent" else match[2])
+        if text.lstrip("+-").lower() in ("nan", "inf"):
+            raise InputError(f"{text} is no size. Give a finite number.")
+        return cls(expressions.parse(text))
+
+
+def evaluate(expression: expressions.Expression, lookup: Lookup) -> Quantity:
+    """Evaluate an equation, and report all the names that cannot be found."""
+    variables, faults = {}, []
+    for name in expressions.names(expression):
+        try:
+            variables[name] = lookup(name)
+        except InputError as error:
+            if name not in expressions.NUMBERS:
+                faults.append(str(error))
+    if faults:
+        raise InputError(" ".join(faults))
+    return equation(expression, variables)
+
+
+def _not_negative(name: str, sizes: Array) -> Array:
+    if (sizes < 0).any():
+        raise InputError(
+            f"the uncertainty of effect '{name}' is negative ({np.nanmin(sizes):.4g}). "
+            "Use abs(), or a percentage for an error that follows the sign of the value."
+        )
+    return sizes
+
+
+def checked(size: Field, name: str) -> Field:
+    """Return uncertainties that are refused if negative: now if they are known, else when read."""
+    if isinstance(size, Constant):
+        _not_negative(name, size.values)
+        return size
+    return apply(partial(_not_negative, name), size, key=("not negative", name))
+
+
+def widened(quantity: Quantity, dim: str, like: Quantity) -> Quantity:
+    """Return a quantity repeated along a dimension that `like` has."""
+    axes = {**quantity.axes, dim: like.axes[dim]}
+    along = coordinates.without(like.coords, set(like.dims) - {dim})
+    return replace(
+        quantity,
+        value=arrange(quantity.value, axes),
+        coords=coordinates.merge([quantity.coords, along]),
+        origin=Origin(lambda value: arrange(value, {**value.axes, **axes}), (quantity,)),
+    )
+
+
+def sized(
+    quantity: Quantity, name: str, magnitude: Magnitude, divisor: float, lookup: Lookup
+) -> tuple[Quantity, list[Field]]:
+    """Return the signed factors of a standard uncertainty, and the quantity on their grid."""
+    size = evaluate(magnitude.expression, lambda n: replace(lookup(n), terms=(), flags=None))
+    fitted, size = aligned([quantity, size])
+    if fitted.value.shape != quantity.value.shape:
+        raise InputError(f"the size does not cover all of '{quantity.name}'. Cut both alike.")
+    if isinstance(size.value, Constant) and not size.dims and np.isnan(size.value.values):
+        raise InputError("the size is not a number. Check its equation.")
+    factors = [checked(size.value, name)]
+    if magnitude.units == "%":
+        factors += [fitted.value, Constant(0.01)]
+    elif magnitude.units:
+        factors.append(Constant(units.factor(magnitude.units, quantity.attrs.get("units"))))
+    for dim in (dim for dim in size.dims if dim not in quantity.axes):
+        fitted = widened(fitted, dim, size)
+    return replace(fitted, coords=joint_coords([fitted, size])), [*factors, Constant(1 / divisor)]
+
+
+def tabulated(form: Tabulated, table: Quantity, quantity: Quantity, dim: str) -> tuple[Form, Array]:
+    """Return a form with its numbers, and the row that belongs to each element of `dim`."""
+    rank = 2 if isinstance(form, Matrix) else 1
+    if len(table.dims) != rank or max(table.value.shape) > MAX_MATRIX ** (3 - rank):
+        raise InputError(
+            f"'{form.variable}' has shape {table.value.shape}. "
+            f"Give {f'a square matrix of up to {MAX_MATRIX} rows' if rank == 2 else 'a vector'}."
+        )
+    (numbers,) = compute(table.value)
+    rounding = float(table.attrs.get(ROUNDING, 0.0))
+    if rank == 1 and not np.isfinite(numbers).all():
+        raise InputError(f"'{form.variable}' has missing values. Fill them in.")
+    if isinstance(form, BySeparation):
+        if abs(numbers[0] - 1) > max(rounding, 1e-6) or abs(numbers[1:]).max(initial=0) > 1:
+            raise InputError(f"'{form.variable}' must start with 1, and stay within -1 to 1.")
+        return form.holding(numbers, rounding), quantity.positions(dim)
+    rows = dim if dim in table.dims else table.dims[0]
+    if rank == 2:
+        numbers = tidy_matrix(square(numbers, table, rows), rounding, form.variable)
+    return form.holding(numbers, rounding), _rows(table, rows, quantity, dim)
+
+
+#: The attribute by which a reader passes on the packing step of a variable.
+ROUNDING = "radtrace_rounding"
+
+
+def square(numbers: Array, table: Quantity, rows: str) -> Array:
+    """Return a matrix whose columns are cut as its rows were."""
+    numbers = numbers if table.dims[0] == rows else numbers.T
+    columns = next(dim for dim in table.dims if dim != rows)
+    kept = coordinates.locate(table.positions(rows), table.positions(columns))
+    was_cut = rows + coordinates.SOURCE_INDEX in table.coords
+    return numbers[:, kept] if kept is not None and was_cut else numbers
+
+
+def _rows(table: Quantity, rows: str, quantity: Quantity, dim: str) -> Array:
+    held, wanted = table.labels(rows), quantity.labels(dim)
+    if held is None or wanted is None:
+        held, wanted = table.positions(rows), quantity.positions(dim)
+        if held.size != wanted.size:
+            wanted = np.array([-1])
+    if (found := coordinates.locate(wanted, held)) is None:
+        raise InputError(
+            f"the {held.size} rows of '{table.name}' do not match the "
+            f"{quantity.axes[dim].size} elements of '{dim}'. Give one row for each."
+        )
+    return found
+
+
+def bind(effect: Effect, quantity: Quantity, lookup: Lookup) -> tuple[Effect, dict[str, Constant]]:
+    """Return an effect with its forms read and checked, and its positions in the quantity."""
+    forms, defects, positions = dict(effect.forms), {}, {}
+    for dim, form in effect.forms.items():
+        if form.is_systematic and dim not in effect.rough:
+            continue
+        if dim not in quantity.axes:
+            # The user cut the Dataset down to one element of this dimension.
+            positions[dim] = indices(quantity.coords[dim + coordinates.SOURCE_INDEX].values)
+            continue
+        places = quantity.positions(dim)
+        if isinstance(form, Tabulated):
+            forms[dim], places = tabulated(form, lookup(form.variable), quantity, dim)
+        positions[dim] = indices(places, {dim: Axis(places.size, quantity.axes[dim].chunk)})
+        if not effect.summarises and (least := check_definite(forms[dim], np.ptp(places) + 1)):
+            defects[dim] = least
+    return replace(effect, forms=forms, defects=defects), positions
+
+
+def attach(
+    quantity: Quantity, effect: Effect, factors: list[Field], positions: Mapping[str, Constant]
+) -> Quantity:
+    """Return a quantity with one more source of error."""
+    term = Term(effect, (), positions).scaled(*factors)
+    return replace(
+        quantity,
+        terms=collect([*quantity.terms, term]),
+        origin=Origin(lambda value: value, (quantity,), (term,)),
+    )

@@ -1,0 +1,147 @@
+"""The separable, unsigned description of a component that CoMet's tables can hold."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from radtrace.effects.forms import RANDOM, SYSTEMATIC, Form
+from radtrace.propagation.contraction import MEAN, MIX, extent, is_inner, summed
+from radtrace.propagation.covariance import covariance, is_distinct, variance
+from radtrace.propagation.lazy.fields import Array, Axes, Axis, Constant, Field, apply, arrange
+from radtrace.propagation.lazy.fields import joint_axes
+from radtrace.propagation.lazy.indexing import gather, indices, rename
+from radtrace.propagation.terms import Term
+
+Kind = Literal["random", "systematic", "structured"]
+KINDS: tuple[Kind, ...] = ("random", "systematic", "structured")
+
+_SAMPLED_PIXELS, _SAMPLED_IN_MEAN = 64, 1024
+
+
+class Along(NamedTuple):
+    """The correlation along one dimension. Without a form it has to be estimated."""
+
+    form: Form | None
+    positions: Constant | None = None
+
+
+@dataclass(frozen=True)
+class Description:
+    """One form for each dimension, and how far their product is the truth."""
+
+    along: Mapping[str, Along]
+    kind: Kind
+    #: Whether nothing but the sign of the component is left out.
+    separable: bool
+
+    @property
+    def rough(self) -> list[str]:
+        """The dimensions along which the form alone does not give the correlation."""
+        return [dim for dim, along in self.along.items() if along.form is not RANDOM]
+
+
+def describe(terms: Sequence[Term], axes: Axes) -> Description:
+    """Describe a sum of terms along the dimensions of its variable."""
+    along = {dim: _along(terms, dim) for dim in axes}
+    if along:
+        forms = [a.form for a in along.values()]
+    else:
+        # A single number has no dimensions to judge by, so it keeps the class of its effects.
+        declared = (f for t in terms for f in t.effect.forms.values())
+        forms = [RANDOM if f.is_random else SYSTEMATIC if f.is_systematic else f for f in declared]
+    kind: Kind = "structured"
+    if all(form is SYSTEMATIC for form in forms):
+        kind = "systematic"
+    elif all(form is RANDOM for form in forms):
+        kind = "random"
+    plain = len(terms) == 1 and not terms[0].inner and not terms[0].effect.rough
+    return Description(along, kind, plain and None not in forms)
+
+
+def _along(terms: Sequence[Term], dim: str) -> Along:
+    # Terms of effects that are independent of each other need not agree in their positions.
+    by_effect: dict[str, set[tuple[str, str]]] = {}
+    bindings = []
+    for term in terms:
+        own = {
+            d: p for d, p in term.positions.items() if dim in p.axes and d in term.effect.operators
+        }
+        bindings.append([(term.effect.forms[d], p) for d, p in own.items()])
+        related = min(
+            [
+                term.effect.identity,
+                *(t.effect.identity for t in terms if term.effect.correlation(t.effect)),
+            ]
+        )
+        by_effect.setdefault(related, set()).update((d, _rows(p, dim)) for d, p in own.items())
+    independent = all(any(f.is_random and is_distinct(p) for f, p in own) for own in bindings)
+    if independent and all(len(dict(places)) == len(places) for places in by_effect.values()):
+        return Along(RANDOM)
+    if any(dim in term.mixed for term in terms):
+        return Along(None)
+    if not any(bindings):
+        return Along(SYSTEMATIC)
+    if len({tuple((f.key, p.token) for f, p in own) for own in bindings}) == 1:
+        (form, positions), *others = bindings[0]
+        if not others and positions.dims == (dim,):
+            return Along(form, positions)
+    return Along(None)
+
+
+def _rows(positions: Constant, dim: str) -> str:
+    """Return a token of positions that does not depend on the names of their inner indices."""
+    return Constant(np.moveaxis(positions.values, positions.dims.index(dim), 0)).token
+
+
+def estimate(terms: Sequence[Term], value: Field, dim: str, other: str) -> Field:
+    """Return the correlation matrix along `dim`, of the covariance summed over sample pixels."""
+    rest = {name: axis for name, axis in value.axes.items() if name != dim}
+    picks = _samples(rest, _SAMPLED_PIXELS)
+    sampled = [_thinned(term).taken(picks) for term in terms]
+    present = gather(apply(np.isfinite, value), picks)
+    over = {name: f"{name}{MIX}0" for name in present.dims if name != dim}
+
+    def pooled(field: Field, *masks: Field) -> Field:
+        masked = rename(apply(_masked, field, *masks), over)
+        return summed([masked], over.values()) if over else masked
+
+    spread = pooled(variance(sampled), present)
+    joint = pooled(covariance(sampled, {dim: other}), present, rename(present, {dim: other}))
+    axis = Axis(value.axes[dim].size)
+    row, column = (indices(range(axis.size), {name: axis}) for name in (dim, other))
+    matrix = apply(_normalised, joint, spread, rename(spread, {dim: other}), row, column)
+    return arrange(matrix, {dim: axis, other: axis})
+
+
+def _samples(axes: Axes, most: int) -> dict[str, Constant]:
+    """Return evenly spread indices, `most` in all."""
+    each = max(round(most ** (1 / max(len(axes), 1))), 2)
+    return {
+        dim: indices((np.arange(each) + 0.5) * axis.size // each, {dim: Axis(each)})
+        for dim, axis in axes.items()
+        if axis.size > each
+    }
+
+
+def _thinned(term: Term) -> Term:
+    """Return a term of a long mean from a sample of its elements, with about its variance."""
+    axes = joint_axes([*term.factors, *term.positions.values()])
+    averaged = {dim: axis for dim, axis in axes.items() if is_inner(dim) and MEAN in dim}
+    if extent(averaged) <= 64 * _SAMPLED_IN_MEAN:
+        return term
+    picks = _samples(averaged, _SAMPLED_IN_MEAN)
+    share = np.prod([pick.size / averaged[dim].size for dim, pick in picks.items()])
+    return term.taken(picks).scaled(Constant(share**-0.5))
+
+
+def _masked(values: Array, *masks: Array) -> Array:
+    for mask in masks:
+        values = values * mask
+    return np.nan_to_num(values, posinf=0, neginf=0)
+
+
+def _normalised(joint: Array, a: Array, b: Array, row: Array, column: Array) -> Array:
+    ratio = np.clip(np.nan_to_num(joint / np.sqrt(a * b), posinf=0, neginf=0), -1, 1)
+    return np.where(row == column, 1.0, ratio)

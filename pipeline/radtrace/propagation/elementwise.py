@@ -1,0 +1,34 @@
+"""Propagation through an equation."""
+
+from collections.abc import Mapping
+
+from radtrace.propagation import calculus, flags
+from radtrace.propagation.expressions import Call, Expression, nodes
+from radtrace.propagation.lazy.fields import Field, apply, arrange, joint_axes
+from radtrace.propagation.quantity import Origin, Quantity, aligned, derive, joint_coords
+
+
+def equation(expression: Expression, variables: Mapping[str, Quantity]) -> Quantity:
+    """Evaluate an equation, with its variables broadcast by dimension name."""
+    if isinstance(expression, str) and expression in variables:
+        return variables[expression]
+    parents = aligned(list(variables.values()))
+    can_fail = any(
+        isinstance(n, Call) and n.operation in calculus.PARTIAL for n in nodes(expression)
+    )
+
+    def formula(*inputs: Field) -> Field:
+        value = calculus.values(expression, dict(zip(variables, inputs, strict=True)))[expression]
+        return arrange(apply(calculus.finite, value) if can_fail else value, joint_axes(inputs))
+
+    inputs = [parent.value for parent in parents]
+    slopes = calculus.derivatives(expression, dict(zip(variables, inputs, strict=True)))
+    terms = [
+        term.scaled(slopes[name])
+        for name, parent in zip(variables, parents, strict=True)
+        for term in parent.terms
+    ]
+    flagged = [parent.flags for parent in parents]
+    if can_fail:
+        flagged.append(flags.undefined(formula(*inputs), inputs))
+    return derive(Origin(formula, tuple(parents)), terms, joint_coords(parents), flagged)

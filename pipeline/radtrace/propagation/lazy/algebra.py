@@ -1,0 +1,166 @@
+"""Sums and products of fields.
+
+In products, zero times a missing value is zero: a pixel that a mean skips, or a band with no
+weight, then takes no part, while an unknown that does count leaves the result unknown.
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import reduce
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from radtrace.propagation.lazy.fields import (
+    Array,
+    Constant,
+    Field,
+    Region,
+    align,
+    apply,
+    joint_axes,
+    number,
+)
+
+ZERO, ONE = Constant(0.0), Constant(1.0)
+
+
+def has_nan(array: Array) -> bool:
+    """Return whether any element is NaN, in one pass and without a temporary."""
+    return bool(np.isnan(np.min(array)))
+
+
+def _product(a: Array, b: Array) -> Array:
+    result = np.asarray(a * b)
+    if has_nan(result):
+        for factor in (a, b):
+            if (zero := factor == 0).any():
+                np.copyto(result, 0.0, where=zero)
+    return result
+
+
+def times(a: Field, b: Field) -> Field:
+    """Multiply two fields."""
+    if number(a) == 0 or number(b) == 0:
+        return ZERO
+    if number(a) == 1 or number(b) == 1:
+        return b if number(a) == 1 else a
+    return apply(np.square, a) if a.token == b.token else apply(_product, a, b)
+
+
+def product(fields: Iterable[Field]) -> Field:
+    """Multiply fields, the small ones first."""
+    ordered: list[Field] = sorted(fields, key=lambda field: (field.size, field.token))
+    return reduce(times, ordered, ONE)
+
+
+def total(fields: Iterable[Field]) -> Field:
+    """Add fields, the small ones first."""
+    terms = sorted((f for f in fields if number(f) != 0), key=lambda field: field.size)
+    return reduce(lambda a, b: apply(np.add, a, b), terms) if terms else ZERO
+
+
+def guarded(linear: Callable[[Array, Array], Array], a: Array, b: Array) -> Array:
+    """Evaluate a sum of products so that only a weight other than zero passes on an unknown."""
+    result = linear(a, b)
+    if np.isfinite(result).all():
+        return result
+    bad_a, bad_b = ~np.isfinite(a), ~np.isfinite(b)
+    result = linear(np.where(bad_a, 0.0, a), np.where(bad_b, 0.0, b))
+    if bad_a.any():
+        result = np.where(linear(bad_a * 1.0, (b != 0) * 1.0) > 0, np.nan, result)
+    if bad_b.any():
+        result = np.where(linear((a != 0) * 1.0, bad_b * 1.0) > 0, np.nan, result)
+    return result
+
+
+class Reduction(Field):
+    """A field that reduces its children `over` dimensions.
+
+    A partial one keeps those dimensions, and gives the part within a region, of length 1.
+    """
+
+    def __init__(
+        self, operands: Sequence[Field], over: Collection[str], combine: np.ufunc, partial: bool
+    ) -> None:
+        axes = joint_axes(operands)
+        self.over = tuple(dim for dim in axes if dim in over)
+        self.combine = combine
+        kept = {dim: axis for dim, axis in axes.items() if partial or dim not in over}
+        dtype = operands[0].dtype if combine is np.bitwise_or else float
+        super().__init__(kept, operands, (self.over, combine.__name__), dtype)
+
+    def elements(self, region: Region) -> int:
+        """Count the result alone."""
+        return math.prod(self.extent(region))
+
+    def extent(self, region: Region) -> tuple[int, ...]:
+        """Return the shape of the result for a region."""
+        spans = zip(self.dims, region, strict=True)
+        return tuple(1 if dim in self.over else len(span) for dim, span in spans)
+
+    def compute(self, region: Region, *arrays: Any) -> Array:
+        """Reduce one operand, or the product of two."""
+        if len(arrays) == 2:
+            return guarded(self._contract, *arrays)
+        dims = self.children[0].dims
+        axes = tuple(dims.index(dim) for dim in self.over)
+        result = self.combine.reduce(arrays[0], axis=axes, dtype=self.dtype)
+        return np.asarray(result).reshape(self.extent(region))
+
+    def _contract(self, a: Array, b: Array) -> Array:
+        """Sum the product of two operands as a stack of matrix products."""
+        left, right = (child.dims for child in self.children)
+        sizes = dict(zip(left + right, a.shape + b.shape, strict=True))
+        stack = [dim for dim in left if dim in right and dim not in self.over]
+        rows = [dim for dim in left if dim not in right]
+        columns = [dim for dim in right if dim not in left]
+        kept = (*stack, *rows, *columns)
+        if not rows and not columns:
+            numbered = [[left.index(dim) for dim in dims] for dims in (left, right, kept)]
+            return align(np.asarray(np.einsum(a, numbered[0], b, *numbered[1:])), kept, self.dims)
+
+        def fold(array: Array, dims: tuple[str, ...], *parts: Sequence[str]) -> Array:
+            moved = align(array, dims, tuple(dim for part in parts for dim in part))
+            return moved.reshape([math.prod(sizes[dim] for dim in part) for part in parts])
+
+        result = fold(a, left, stack, rows, self.over) @ fold(b, right, stack, self.over, columns)
+        return align(result.reshape([sizes[dim] for dim in kept]), kept, self.dims)
+
+
+class Total(Field):
+    """A reduction across tiles. It is a dask array of its own, finished before it is used."""
+
+    external = True
+
+    def __init__(self, part: Reduction) -> None:
+        axes = {dim: axis for dim, axis in part.axes.items() if dim not in part.over}
+        super().__init__(axes, [part], None, part.dtype)
+        self.part = part
+
+
+def reduction(
+    operands: Sequence[Field], over: Collection[str], *, tiled: bool, combine: np.ufunc = np.add
+) -> Field:
+    """Reduce one field, or sum the product of two: inside a block, or across tiles."""
+    part = Reduction(operands, over, combine, partial=tiled)
+    return Total(part) if tiled else part
+
+
+def sum_of_product(factors: Sequence[Field], over: Collection[str], *, tiled: bool) -> Field:
+    """Sum a product over dimensions, without forming it where a matrix product will do."""
+    operands = sorted(factors, key=lambda field: (field.size, field.token))
+
+    def growth(pair: tuple[Field, Field]) -> tuple[bool, int]:
+        size = math.prod(axis.size for axis in joint_axes(pair).values())
+        return size > max(field.size for field in pair), size
+
+    while len(operands) > 2:
+        a, b = min(combinations(operands, 2), key=growth)
+        operands.remove(a)
+        operands.remove(b)
+        operands.append(times(a, b))
+    if any(dim not in field.axes for field in operands for dim in over):
+        operands = [product(operands)]
+    return reduction(operands, over, tiled=tiled)

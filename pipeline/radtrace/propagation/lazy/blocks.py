@@ -1,0 +1,137 @@
+"""Evaluating fields with NumPy: the work of one task."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from radtrace.propagation.lazy.algebra import Reduction
+from radtrace.propagation.lazy.fields import Array, Field, Region, Span, as_span, cut
+
+Key = tuple[str, Region]
+Request = tuple[Field, Region]
+Fetch = Callable[[Field, Region], Array]
+
+
+class Step(NamedTuple):
+    """One field in one region, and the results that it is computed from."""
+
+    field: Field
+    region: Region
+    needs: tuple[Key, ...]
+
+
+def plan(wanted: Iterable[Request]) -> dict[Key, Step]:
+    """Return the steps that the wanted regions take, each once, in an order that works."""
+    steps: dict[Key, Step] = {}
+    stack: list[tuple[Field, Region, tuple[Key, ...] | None]]
+    stack = [(field, region, None) for field, region in wanted][::-1]
+    while stack:
+        field, region, needs = stack.pop()
+        if (field.token, region) in steps:
+            continue
+        if needs is not None or field.external:
+            steps[field.token, region] = Step(field, region, needs or ())
+            continue
+        children = list(zip(field.children, field.needs(region), strict=True))
+        stack.append((field, region, tuple((child.token, part) for child, part in children)))
+        stack.extend((child, part, None) for child, part in reversed(children))
+    return steps
+
+
+def run(wanted: Sequence[Request], fetch: Fetch) -> Iterator[tuple[Key, Array]]:
+    """Yield each wanted region once, holding no result longer than it is needed."""
+    steps = plan(wanted)
+    results = {(field.token, region) for field, region in wanted}
+    uses = Counter(key for step in steps.values() for key in step.needs)
+    live: dict[Key, Any] = {}
+    for key, (field, region, needs) in steps.items():
+        if field.external:
+            value = fetch(field, region)
+        else:
+            value = field.compute(region, *(live[need] for need in needs))
+        for need in needs:
+            uses[need] -= 1
+            if not uses[need]:
+                del live[need]
+        if uses[key]:
+            live[key] = value
+        if key in results:
+            yield key, value
+
+
+def split(spans: Mapping[str, range], lengths: Mapping[str, int]) -> Iterator[dict[str, range]]:
+    """Cut spans into pieces of the given lengths."""
+    pieces = [
+        [span[start : start + lengths[dim]] for start in range(0, len(span), lengths[dim])]
+        for dim, span in spans.items()
+    ]
+    return (dict(zip(spans, piece, strict=True)) for piece in product(*pieces))
+
+
+def evaluate(
+    fields: Sequence[Field], tile: Mapping[str, range], block: Mapping[str, int], fetch: Fetch
+) -> list[Array]:
+    """Return the fields within a tile, computed one block at a time."""
+    distinct = {field.token: field for field in fields}
+    regions = {token: field.cover(tile) for token, field in distinct.items()}
+    buffers = {token: _buffer(field, regions[token]) for token, field in distinct.items()}
+    wanted = [(f, f.cover(part)) for part in split(tile, block) for f in distinct.values()]
+    # Undefined results become missing values and flags, not warnings.
+    with np.errstate(all="ignore"):
+        for (token, region), values in run(wanted, fetch):
+            _deposit(distinct[token], buffers[token], _offsets(regions[token], region), values)
+    return [buffers[field.token] for field in fields]
+
+
+def _buffer(field: Field, region: Region) -> Array:
+    if isinstance(field, Reduction):
+        return np.zeros(field.extent(region), field.dtype)
+    return np.empty(tuple(map(len, region)), field.dtype)
+
+
+def _offsets(outer: Region, inner: Region) -> list[slice]:
+    return [slice(b[0] - a[0], b[-1] - a[0] + 1) for a, b in zip(outer, inner, strict=True)]
+
+
+def _deposit(field: Field, buffer: Array, place: list[slice], values: Array) -> None:
+    if not isinstance(field, Reduction):
+        buffer[tuple(place)] = values
+        return
+    pairs = zip(field.dims, place, strict=True)
+    target = buffer[(*(slice(None) if dim in field.over else part for dim, part in pairs), ...)]
+    field.combine(target, values, out=target)
+
+
+def within(outer: Span, inner: Span) -> Span | None:
+    """Return where the indices of `inner` lie in `outer`, or None if some do not."""
+    if isinstance(outer, range) and isinstance(inner, range) and outer.step == 1:
+        if inner[0] < outer[0] or inner[-1] > outer[-1]:
+            return None
+        return range(inner[0] - outer[0], inner[-1] - outer[0] + 1, inner.step)
+    places = np.flatnonzero(np.isin(outer, inner))
+    return as_span(places) if places.size == len(inner) else None
+
+
+class Shelf:
+    """What a tile takes from outside: read once, when the first block asks for it."""
+
+    def __init__(self, wanted: Iterable[Request], read: Fetch) -> None:
+        self._read = read
+        self._held: dict[Key, Array] = {}
+        self._regions: dict[str, list[Region]] = {}
+        for field, region in sorted(wanted, key=lambda want: -math.prod(map(len, want[1]))):
+            self._regions.setdefault(field.token, []).append(region)
+
+    def fetch(self, field: Field, region: Region) -> Array:
+        """Return a region of an external field."""
+        for outer in self._regions.get(field.token, ()):
+            spans = [within(a, b) for a, b in zip(outer, region, strict=True)]
+            if None not in spans:
+                if (field.token, outer) not in self._held:
+                    self._held[field.token, outer] = self._read(field, outer)
+                return cut(self._held[field.token, outer], [span for span in spans if span])
+        return self._read(field, region)

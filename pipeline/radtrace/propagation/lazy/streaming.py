@@ -1,0 +1,45 @@
+"""Running tasks on the current dask scheduler, and taking each result as it comes."""
+
+import sys
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import dask.threaded
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+
+
+def _discard(result: object) -> None:
+    """End a chain of tasks, so that dask lets go of the result before it."""
+
+
+def stream(graph: Mapping[Any, Any], keys: Sequence[Hashable], take: Callable[[Any], None]) -> None:
+    """Call `take` with the result of each key, in this thread, holding few results at a time."""
+    get: Any = get_scheduler() or dask.threaded.get
+    client = getattr(get, "__self__", None)
+    if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client):
+        _stream_futures(client, graph, keys, take)
+        return
+    waiting = set(keys)
+
+    def finished(key: Hashable, result: Any, *state: Any) -> None:
+        if key in waiting:
+            waiting.remove(key)
+            take(result)
+
+    ends = {("radtrace-written", i): (_discard, key) for i, key in enumerate(keys)}
+    callbacks = [*Callback.active, (None, None, None, finished, None)]
+    get({**graph, **ends}, list(ends), callbacks=callbacks, optimize_graph=False)
+    # A scheduler of the user's own may ignore callbacks.
+    for key in list(waiting):
+        take(get(dict(graph), [key])[0])
+
+
+def _stream_futures(
+    client: Any, graph: Mapping[Any, Any], keys: Sequence[Hashable], take: Callable[[Any], None]
+) -> None:
+    from distributed import as_completed
+
+    for future in as_completed(client.get(dict(graph), list(keys), sync=False)):
+        take(future.result())
+        future.release()

@@ -1,0 +1,196 @@
+"""A value with its components of uncertainty, its flags and its coordinates."""
+
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from radtrace.effects.effect import Notes
+from radtrace.errors import ApproximationWarning, InputError
+from radtrace.propagation import coordinates, flags
+from radtrace.propagation.contraction import is_inner
+from radtrace.propagation.coordinates import Coords
+from radtrace.propagation.covariance import deviation, variance
+from radtrace.propagation.flags import Flags
+from radtrace.propagation.lazy.algebra import total
+from radtrace.propagation.lazy.fields import Array, Axis, Field
+from radtrace.propagation.lazy.indexing import Picks, gather, indices
+from radtrace.propagation.terms import Term, collect, effects_of, entries
+
+
+class Integers(NamedTuple):
+    """How whole numbers were stored, so that counts that pass through stay counts."""
+
+    dtype: np.dtype[Any]
+    fill: int | None
+
+
+class Origin(NamedTuple):
+    """The step that made a quantity: its value as a function of the values of its parents."""
+
+    formula: Callable[..., Field]
+    parents: tuple["Quantity", ...]
+    #: The errors that enter here, on top of those of the parents.
+    added: tuple[Term, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """What a step takes and gives. Building one computes nothing."""
+
+    name: str
+    value: Field
+    coords: Coords = field(default_factory=dict)
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    terms: tuple[Term, ...] = ()
+    flags: Flags | None = None
+    #: The original inputs behind the value, on which the identity of new effects rests.
+    sources: frozenset[str] = frozenset()
+    unquantified: Mapping[str, Notes] = field(default_factory=dict)
+    #: Whether a step on the way needed correlation that was only known in summary.
+    approximate: bool = False
+    integers: Integers | None = None
+    origin: Origin | None = None
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The dimensions of the value."""
+        return self.value.dims
+
+    @property
+    def axes(self) -> dict[str, Axis]:
+        """The axes of the value."""
+        return self.value.axes
+
+    def axis(self, dim: str) -> Axis:
+        """Return the axis of a dimension that a user named."""
+        if dim not in self.axes:
+            has = f"It has {', '.join(self.dims)}." if self.dims else "It is a single number."
+            raise InputError(f"'{self.name}' has no dimension '{dim}'. {has}")
+        return self.axes[dim]
+
+    def labels(self, dim: str) -> Array | None:
+        """Return the labels of a dimension, if it has any."""
+        return coordinates.labels(self.coords, dim)
+
+    def positions(self, dim: str) -> Array:
+        """Return where in the source each element of a dimension lay."""
+        return coordinates.source_positions(self.coords, dim, self.axes[dim].size)
+
+    @cached_property
+    def variances(self) -> dict[str, Field]:
+        """The variance of each independent part of the error."""
+        return {name: variance(terms) for name, terms in entries(self.terms).items()}
+
+    @property
+    def uncertainty(self) -> Field:
+        """The combined standard uncertainty."""
+        return deviation(total(self.variances.values()), self.value)
+
+    def take(self, picks: Picks) -> "Quantity":
+        """Return the elements at given indices."""
+        own = {dim: pick for dim, pick in picks.items() if dim in self.axes}
+        if not own:
+            return self
+        return replace(
+            self,
+            value=gather(self.value, own),
+            coords=coordinates.taken(self.coords, own),
+            terms=collect(term.taken(own) for term in self.terms),
+            flags=self.flags and replace(self.flags, bits=gather(self.flags.bits, own)),
+            origin=Origin(lambda value: gather(value, own), (self,)),
+        )
+
+    def cut(self, dim: str, index: Array) -> "Quantity":
+        """Return the elements at `index` along one dimension, which stays."""
+        axis = self.axes[dim]
+        if np.array_equal(index, np.arange(axis.size)):
+            return self
+        return self.take({dim: indices(index, {dim: Axis(len(index), axis.chunk)})})
+
+
+def derive(
+    origin: Origin, terms: Iterable[Term], coords: Coords, flagged: Iterable[Flags | None]
+) -> Quantity:
+    """Return the result of a step."""
+    parents, collected = origin.parents, collect(terms)
+    approximate = any(parent.approximate for parent in parents)
+    if not approximate and (names := _needing_summaries(collected)):
+        approximate = True
+        warnings.warn(
+            f"a step on {', '.join(repr(parent.name) for parent in parents)} needs the error "
+            f"correlation of {', '.join(map(repr, names))}, which the input holds only as a "
+            "summary, so its uncertainty is approximate and is marked so. For an exact result, "
+            "start from a per-pixel product of full detail.",
+            ApproximationWarning,
+            stacklevel=2,
+        )
+    return Quantity(
+        name=parents[0].name if parents else "",
+        value=origin.formula(*(parent.value for parent in parents)),
+        coords=coords,
+        terms=collected,
+        flags=flags.union(flagged),
+        sources=frozenset().union(*(parent.sources for parent in parents)),
+        unquantified={k: v for parent in parents for k, v in parent.unquantified.items()},
+        approximate=approximate,
+        origin=origin,
+    )
+
+
+def _needing_summaries(terms: Sequence[Term]) -> list[str]:
+    """Return the summarised effects whose correlation decides the variance of these terms."""
+    effects = effects_of(terms)
+    names = [e.name for a, b in combinations(effects, 2) if a.origins & b.origins for e in (a, b)]
+    for effect in effects:
+        for dim in effect.rough:
+            places = [term.positions[dim] for term in terms if term.effect is effect]
+            if len({place.token for place in places}) > 1 or any(map(is_inner, places[0].dims)):
+                names.append(effect.name)
+    return list(dict.fromkeys(names))
+
+
+def aligned(quantities: Sequence[Quantity], apart: Collection[str] = ()) -> list[Quantity]:
+    """Match the elements of shared dimensions: by label where there are labels, else in order."""
+    result = list(quantities)
+    for dim in dict.fromkeys(d for q in quantities for d in q.dims if d not in apart):
+        members = [i for i, q in enumerate(result) if dim in q.axes]
+        lead = min((result[i] for i in members), key=lambda q: (q.axes[dim].size, -len(q.dims)))
+        labelled = [result[i] for i in members if result[i].labels(dim) is not None]
+        if labelled and lead.labels(dim) is None and labelled[0].axes[dim] == lead.axes[dim]:
+            lead = labelled[0]
+        for i in members:
+            result[i] = matched(result[i], dim, lead, dim)
+    return result
+
+
+def matched(quantity: Quantity, dim: str, lead: Quantity, lead_dim: str) -> Quantity:
+    """Return a quantity whose elements along `dim` are those of `lead` along `lead_dim`."""
+    held, wanted = quantity.labels(dim), lead.labels(lead_dim)
+    if held is not None and wanted is not None:
+        if (index := coordinates.locate(wanted, held)) is None:
+            raise InputError(
+                f"'{lead.name}' and '{quantity.name}' have different labels along '{dim}' "
+                f"({_span(wanted)} against {_span(held)}). Put them on one grid first."
+            )
+        return quantity.cut(dim, index)
+    size, wanted_size = quantity.axes[dim].size, lead.axes[lead_dim].size
+    if size != wanted_size:
+        raise InputError(
+            f"'{lead.name}' has {wanted_size} elements along '{lead_dim}', but '{quantity.name}' "
+            f"has {size} along '{dim}'. Cut both alike, or give the dimension labels in both."
+        )
+    return quantity
+
+
+def _span(labels: Array) -> str:
+    return f"{labels.size} from {labels[0]!s} to {labels[-1]!s}"
+
+
+def joint_coords(quantities: Iterable[Quantity]) -> Coords:
+    """Return the coordinates of aligned quantities. The one with most dimensions leads."""
+    return coordinates.merge(q.coords for q in sorted(quantities, key=lambda q: -len(q.dims)))

@@ -1,0 +1,130 @@
+"""Signed components: the linear map from an effect's random field to the error of a variable."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import count
+
+from radtrace.effects.effect import Effect, groups, reconcile
+from radtrace.propagation.contraction import is_inner, merged, sum_out
+from radtrace.propagation.lazy.algebra import ZERO, product, total
+from radtrace.propagation.lazy.fields import Constant, Field, number
+from radtrace.propagation.lazy.indexing import Picks, gather, indices, known, rename
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A product of factors times the effect at `positions`, summed over the inner indices.
+
+    A component is the sum of the terms of one effect.
+    """
+
+    effect: Effect
+    factors: tuple[Field, ...]
+    #: For each dimension along which the effect varies, where in the source each element lies.
+    positions: Mapping[str, Constant]
+    #: The dimensions along which neighbours share source elements because a step mixed them.
+    mixed: frozenset[str] = frozenset()
+
+    @property
+    def bound(self) -> set[str]:
+        """The dimensions and indices along which the effect's random field varies."""
+        return {dim for place in self.positions.values() for dim in place.dims}
+
+    @property
+    def inner(self) -> set[str]:
+        """The indices that are summed over."""
+        return {d for f in (*self.factors, *self.positions.values()) for d in f.dims if is_inner(d)}
+
+    def scaled(self, *factors: Field) -> "Term":
+        """Multiply by sensitivities."""
+        kept = merged([*self.factors, *factors])
+        return replace(self, factors=tuple(factor for factor in kept if number(factor) != 1))
+
+    def taken(self, picks: Picks) -> "Term":
+        """Take elements along dimensions."""
+        mixed = {new for dim in self.mixed for new in (picks[dim].dims if dim in picks else [dim])}
+        return Term(
+            self.effect,
+            merged(gather(factor, picks) for factor in self.factors),
+            {dim: known(gather(place, picks)) for dim, place in self.positions.items()},
+            frozenset(dim for dim in mixed if not is_inner(dim)),
+        )
+
+    def renamed(self, names: Mapping[str, str]) -> "Term":
+        """Rename dimensions or indices."""
+        return Term(
+            self.effect,
+            tuple(rename(factor, names) for factor in self.factors),
+            {dim: known(rename(place, names)) for dim, place in self.positions.items()},
+            frozenset(new for dim in self.mixed if not is_inner(new := names.get(dim, dim))),
+        )
+
+    def through(self, *weights: Field, mixing: Collection[str] = ()) -> "Term":
+        """Pass through a linear step, whose own inner indices are numbered 0."""
+        term = self.scaled(*weights)
+        names = {
+            index: next(name for n in count(1) if (name := f"{index[:-1]}{n}") not in term.inner)
+            for index in term.inner
+            if index.endswith("0") and is_inner(index[-2])
+        }
+        term = term.renamed(names).simplified(eager=False)
+        varies = any(is_inner(dim) for dim in term.bound)
+        return replace(term, mixed=term.mixed | frozenset(mixing) if varies else frozenset())
+
+    def simplified(self, *, eager: bool) -> "Term":
+        """Sum over the indices along which the error is shared."""
+        return replace(self, factors=sum_out(self.factors, self.inner - self.bound, eager=eager))
+
+
+def collect(terms: Iterable[Term]) -> tuple[Term, ...]:
+    """Add up the terms that differ only in factors outside their sums."""
+    effects: dict[str, Effect] = {}
+    alike: dict[object, list[Term]] = {}
+    for term in map(_emptied, terms):
+        key = term.effect.identity
+        effects[key] = reconcile(effects.get(key, term.effect), term.effect)
+        places = frozenset((dim, place.token) for dim, place in term.positions.items())
+        inside = frozenset(factor.token for factor in term.factors if _is_inside(factor))
+        alike.setdefault((key, places, inside), []).append(term)
+    return tuple(
+        replace(_add(same), effect=effects[same[0].effect.identity]) for same in alike.values()
+    )
+
+
+def _emptied(term: Term) -> Term:
+    """Strip a term that is zero. It stays, to show in the budget that its effect cancels."""
+    if all(number(factor) != 0 for factor in term.factors):
+        return term
+    places = {d: indices(0) if _is_inside(place) else place for d, place in term.positions.items()}
+    return Term(term.effect, (ZERO,), places)
+
+
+def _is_inside(factor: Field) -> bool:
+    return any(map(is_inner, factor.dims))
+
+
+def _add(terms: list[Term]) -> Term:
+    if len(terms) == 1:
+        return terms[0]
+    common = set.intersection(*({factor.token for factor in term.factors} for term in terms))
+    rest = total(product(f for f in term.factors if f.token not in common) for term in terms)
+    shared = tuple(factor for factor in terms[0].factors if factor.token in common)
+    mixed = frozenset().union(*(term.mixed for term in terms))
+    return _emptied(replace(terms[0], factors=shared, mixed=mixed).scaled(rest))
+
+
+def effects_of(terms: Iterable[Term]) -> list[Effect]:
+    """Return the distinct effects of terms, in order."""
+    return list({term.effect.identity: term.effect for term in terms}.values())
+
+
+def entries(terms: Collection[Term]) -> dict[str, list[Term]]:
+    """Group terms into named parts that are independent: correlated effects form one."""
+    parts: dict[str, list[Term]] = {}
+    found = groups(effects_of(terms))
+    names = ["+".join(effect.name for effect in group) for group in found]
+    for name, group in zip(names, found, strict=True):
+        members = {effect.identity for effect in group}
+        label = name if names.count(name) == 1 else f"{name}_{group[0].identity[:6]}"
+        parts[label] = [term for term in terms if term.effect.identity in members]
+    return parts

@@ -1,0 +1,61 @@
+"""Reading the equation out of a Python function that is plain arithmetic.
+
+Such a function then gets exact derivatives, and is as fast as an equation in a recipe.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from radtrace.propagation.calculus import OPERATIONS
+from radtrace.propagation.expressions import Call, Expression
+
+_SPELLINGS = {"absolute": "abs", "fabs": "abs", "deg2rad": "radians", "rad2deg": "degrees"}
+
+
+class _NotArithmeticError(Exception):
+    """The function does something that an equation cannot."""
+
+
+class _Symbol(NDArrayOperatorsMixin):
+    """Stands in for an array, and records what is done to it."""
+
+    def __init__(self, expression: Expression) -> None:
+        self.expression = expression
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        name = _SPELLINGS.get(ufunc.__name__, ufunc.__name__)
+        if name == "square":
+            name, inputs = "power", (*inputs, 2)
+        if method != "__call__" or options or name not in OPERATIONS:
+            raise _NotArithmeticError
+        return _Symbol(Call(name, tuple(map(_expression, inputs))))
+
+    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
+        if function is not np.where or len(inputs) != 3:
+            raise _NotArithmeticError
+        return _Symbol(Call("where", tuple(map(_expression, inputs))))
+
+    def __array__(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise _NotArithmeticError
+
+    def __bool__(self) -> NoReturn:
+        raise _NotArithmeticError
+
+
+def _expression(value: object) -> Expression:
+    if isinstance(value, _Symbol):
+        return value.expression
+    if isinstance(value, int | float | np.integer | np.floating):
+        return float(value)
+    raise _NotArithmeticError
+
+
+def trace(function: Callable[..., Sequence[Any]], names: Sequence[str]) -> list[Expression] | None:
+    """Return the equation of each result, or None if the function is more than arithmetic."""
+    try:
+        return [_expression(result) for result in function(*map(_Symbol, names))]
+    except Exception:  # A real fault shows again when the function is called with arrays.
+        return None

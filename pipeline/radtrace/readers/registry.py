@@ -1,0 +1,61 @@
+"""Which reader opens which path. Packages add theirs under the entry point `radtrace.readers`."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from radtrace.errors import InputError, suggest
+from radtrace.readers import cf, landsat
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Turns a path into a Dataset. `read` takes the path, then the options of the input."""
+
+    name: str
+    accepts: Callable[[Path], bool]
+    read: Callable[..., xr.Dataset]
+
+
+_BUILT_IN = (
+    Reader("netcdf", cf.is_netcdf, cf.read_netcdf),
+    Reader("zarr", cf.is_zarr, cf.read_zarr),
+    Reader("landsat", landsat.accepts, landsat.read),
+)
+
+
+@cache
+def readers() -> dict[str, Reader]:
+    """Return the built-in and the installed readers by name."""
+    installed = [point.load() for point in entry_points(group="radtrace.readers")]
+    return {reader.name: reader for reader in (*_BUILT_IN, *installed)}
+
+
+def read(
+    path: Path, name: str | None, options: Mapping[str, Any], extra: Mapping[str, Reader]
+) -> xr.Dataset:
+    """Open a path with the named reader, or else with the first that accepts it."""
+    known = {**extra, **readers()}
+    if name is not None and name not in known:
+        raise InputError(f"there is no reader '{name}'. {suggest(name, known)}", "reader")
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    try:
+        reader = known[name] if name else next((r for r in known.values() if r.accepts(path)), None)
+        if reader is None:
+            raise InputError(f"{path} is in no format that radtrace reads: {', '.join(known)}.")
+        allowed = list(inspect.signature(reader.read).parameters)[1:]
+        if unknown := [key for key in options if key not in allowed]:
+            hint = suggest(unknown[0], allowed)
+            raise InputError(
+                f"reader '{reader.name}' has no option '{unknown[0]}'. {hint}", "options"
+            )
+        return reader.read(path, **options)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error}. Check the file.") from None

@@ -1,0 +1,1 @@
+"""Recipes: their schema, their checking and their running."""

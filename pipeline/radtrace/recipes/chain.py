@@ -1,0 +1,143 @@
+"""A recipe as quantities. Building them computes nothing, and finds every mistake."""
+
+import warnings
+from functools import cached_property
+
+from radtrace.effects.effect import Effect, check_coefficients
+from radtrace.errors import InputError, InputWarning, suggest
+from radtrace.propagation import expressions
+from radtrace.propagation.quantity import Quantity
+from radtrace.recipes.document import AlreadyReportedError, Document
+from radtrace.recipes.effects import Surroundings, declare, fill
+from radtrace.recipes.names import Names
+
+
+class Chain:
+    """The variables of every level. A nominal chain leaves out the effects of the recipe."""
+
+    def __init__(self, names: Names, *, nominal: bool = False) -> None:
+        self._names, self._recipe = names, names.recipe
+        # A nominal chain meets the same mistakes as the real one, which reports them.
+        self._document = Document("", "") if nominal else self._recipe.document
+        self._inputs: dict[str, Quantity] = {}
+        self._results: dict[str, Quantity | None] = {}
+        self._affecting: dict[str, list[str]] = {}
+        self._coefficients: dict[frozenset[str], float] = {}
+        self.effects: dict[str, Effect] = {}
+        self.levels: dict[str, dict[str, Quantity]] = {}
+        self.used: set[str] = set()
+        if not nominal:
+            self._find_targets()
+            self._read_correlations()
+        for level in self._recipe.levels:
+            self._build(level)
+        self._check_effects()
+
+    def variable(self, name: str) -> Quantity:
+        """Return an input, a constant or an earlier result, with its effects."""
+        if name in self._results:
+            if (result := self._results[name]) is None:
+                raise AlreadyReportedError
+            return result
+        if name in expressions.NUMBERS and not self.has(name):
+            raise InputError(f"'{name}' is a number, not a variable.")
+        key = self._names.resolve(name)
+        self.used.add(key)
+        if key not in self._inputs:
+            self._inputs[key] = self._with_effects(self._names.quantity(key), key)
+        return self._inputs[key]
+
+    def has(self, name: str) -> bool:
+        """Return whether there is a variable of this name."""
+        return name in self._results or bool(self._names.candidates(name))
+
+    def fill(self, text: str) -> str:
+        """Return text with `{name}` replaced by the metadata of the inputs."""
+        if "{" in text and not self._names.complete:
+            raise AlreadyReportedError
+        return fill(text, self._names.datasets)
+
+    def _find_targets(self) -> None:
+        for name, spec in self._recipe.effects.items():
+            with self._document.checking(("effects", name, "affects")):
+                if spec is not None:
+                    self._affecting.setdefault(self._names.target(spec.affects), []).append(name)
+
+    def _read_correlations(self) -> None:
+        effects = self._recipe.effects
+        for i, spec in enumerate(self._recipe.correlations):
+            with self._document.checking(("correlations", i, "between")):
+                for name in spec.between if spec else ():
+                    if name not in effects:
+                        raise InputError(f"there is no effect '{name}'. {suggest(name, effects)}")
+                    if (effect := effects[name]) and effect.size is None:
+                        raise InputError(
+                            f"effect '{name}' has no size. Give it one, or leave it out here."
+                        )
+                if spec and (
+                    len(pair := frozenset(spec.between)) < 2 or pair in self._coefficients
+                ):
+                    raise InputError("name two different effects, and each pair once.")
+                if spec:
+                    self._coefficients[frozenset(spec.between)] = spec.r
+
+    def _build(self, level: str) -> None:
+        self.levels[level] = {}
+        for name, step in self._recipe.levels[level].items():
+            result = None
+            with self._document.checking(("levels", level, name)):
+                if step is not None:
+                    result = self._with_effects(
+                        step.labelled(step.apply(self), name), f"{level}:{name}"
+                    )
+                    if step.keep:
+                        self.levels[level][name] = result
+            self._results[name] = result
+
+    def _with_effects(self, quantity: Quantity, key: str) -> Quantity:
+        owner, dims = f"recipe:{self._recipe.name}", quantity.dims
+        around = Surroundings(self._nominal_value, self._names.datasets, self._names.sources, owner)
+        for name in self._affecting.pop(key, ()):
+            spec = self._recipe.effects[name]
+            pairs = ((other, frozenset((name, other.name))) for other in self.effects.values())
+            partners = [
+                (other, self._coefficients[p]) for other, p in pairs if p in self._coefficients
+            ]
+            with self._document.checking(("effects", name)):
+                if spec is None or not self._names.complete:
+                    raise AlreadyReportedError
+                quantity, effect = declare(name, spec, quantity, around, partners, dims)
+                if effect:
+                    self.effects[name] = effect
+        return quantity
+
+    def _nominal_value(self, name: str) -> Quantity:
+        if name in self._results or (name in expressions.NUMBERS and not self.has(name)):
+            return self.variable(name)
+        if name in self._names.defined and not self._names.candidates(name):
+            # The size of an effect may depend on a value that is computed further down.
+            return self._nominal.variable(name)
+        self.used.add(key := self._names.resolve(name))
+        return self._names.quantity(key)
+
+    @cached_property
+    def _nominal(self) -> "Chain":
+        return Chain(self._names, nominal=True)
+
+    def _check_effects(self) -> None:
+        for key in [key for key in self._affecting if ":" not in key]:
+            with self._document.checking(("effects", self._affecting[key][0], "affects")):
+                self._with_effects(self._names.quantity(key), key)
+        with self._document.checking(("correlations",)):
+            check_coefficients(self.effects.values())
+
+    def warn_of_idle_effects(self) -> None:
+        """Say which effects reach no product: the wrong variable may have been named."""
+        kept = (quantity for level in self.levels.values() for quantity in level.values())
+        reached = {term.effect.identity for quantity in kept for term in quantity.terms}
+        for name, effect in self.effects.items():
+            if effect.identity not in reached and effect.magnitude.rstrip("% ") not in ("0", "0.0"):
+                message = (
+                    f"effect '{name}' changes no variable that is kept. Check what it affects."
+                )
+                warnings.warn(message, InputWarning, stacklevel=2)

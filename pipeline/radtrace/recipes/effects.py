@@ -1,0 +1,157 @@
+"""From the declaration of an effect to a component of the variable that it affects."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from radtrace.effects.catalogue import parse_form
+from radtrace.effects.effect import Effect, correlate, identity
+from radtrace.effects.forms import Form
+from radtrace.errors import InputError, suggest
+from radtrace.propagation import coordinates, declaration
+from radtrace.propagation.declaration import Lookup, Magnitude
+from radtrace.propagation.lazy.fields import Axis, Constant
+from radtrace.propagation.quantity import Quantity
+from radtrace.recipes.schema import EffectSpec
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What the declaration of an effect can refer to."""
+
+    #: The nominal value of a name.
+    lookup: Lookup
+    #: The inputs by alias, for their dimensions and their metadata.
+    datasets: Mapping[str, xr.Dataset]
+    #: The sources behind all the inputs.
+    sources: Callable[[], frozenset[str]]
+    #: What an effect on a constant belongs to.
+    owner: str
+
+
+@contextmanager
+def _at(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.key = key
+        raise
+
+
+def declare(
+    name: str,
+    spec: EffectSpec,
+    quantity: Quantity,
+    around: Surroundings,
+    partners: Sequence[tuple[Effect, float]],
+    dims: Sequence[str],
+) -> tuple[Quantity, Effect | None]:
+    """Return a quantity with an effect on it, and that effect unless it has no size.
+
+    `dims` are those of the variable itself, before any effect added others.
+    """
+    if spec.size is None:
+        return replace(quantity, unquantified={**quantity.unquantified, name: spec.notes}), None
+    with _at("correlation"):
+        forms = _forms(spec, quantity, dims)
+        added = [dim for dim in forms if dim not in dims and not _was_cut(quantity, dim)]
+        for dim in (dim for dim in added if dim not in quantity.axes):
+            quantity = declaration.widened(quantity, dim, _dimension(dim, around.datasets))
+    with _at("scope"):
+        tied_to = _scope(spec, quantity, added, around)
+    with _at("u" if spec.half_width is None else "half_width"):
+        size = Magnitude.parse(spec.size)
+        quantity, factors = declaration.sized(quantity, name, size, spec.divisor, around.lookup)
+    stated = f"{spec.size}" if spec.half_width is None else f"half-width {spec.size}"
+    effect = Effect(
+        name,
+        identity(name, tied_to),
+        forms,
+        spec.pdf,
+        spec.dof,
+        spec.notes,
+        affects=quantity.name,
+        magnitude=stated + (f" at k = {spec.k:g}" if spec.k else ""),
+    )
+    with _at("correlation"):
+        effect, positions = declaration.bind(effect, quantity, around.lookup)
+        for partner, r in partners:
+            effect = correlate(effect, partner, r)
+    return declaration.attach(quantity, effect, factors, positions), effect
+
+
+def _was_cut(quantity: Quantity, dim: str) -> bool:
+    index = quantity.coords.get(dim + coordinates.SOURCE_INDEX)
+    return index is not None and not index.dims
+
+
+def _forms(spec: EffectSpec, quantity: Quantity, dims: Sequence[str]) -> dict[str, Form]:
+    if isinstance(spec.correlation, str):
+        # One band cut from a cube still has its own noise, and not that of the next band.
+        names = (name.removesuffix(coordinates.SOURCE_INDEX) for name in quantity.coords)
+        cut = [dim for dim in dict.fromkeys(names) if _was_cut(quantity, dim)]
+        return dict.fromkeys([*dims, *cut], parse_form(spec.correlation))
+    forms: dict[str, Form] = dict(spec.correlation or {})
+    if uncovered := [dim for dim in dims if dim not in forms]:
+        raise InputError(
+            f"it gives no form along {', '.join(uncovered)}, and '{quantity.name}' has the "
+            f"dimensions {', '.join(dims)}. Give one for each, or write random or systematic."
+        )
+    return forms
+
+
+def _dimension(dim: str, datasets: Mapping[str, xr.Dataset]) -> Quantity:
+    """Return a quantity that has just one dimension of the inputs."""
+    having = {alias: dataset for alias, dataset in datasets.items() if dim in dataset.sizes}
+    if not having:
+        known = dict.fromkeys(d for dataset in datasets.values() for d in dataset.sizes)
+        raise InputError(f"no input has the dimension '{dim}'. {suggest(dim, known)}")
+    if len({dataset.sizes[dim] for dataset in having.values()}) > 1:
+        raise InputError(
+            f"'{dim}' differs in length between {' and '.join(having)}. Cut them alike."
+        )
+    parts = [
+        {str(k): v for k, v in d.coords.variables.items() if v.dims == (dim,)}
+        for d in having.values()
+    ]
+    size = next(iter(having.values())).sizes[dim]
+    return Quantity(dim, Constant(np.zeros(size), {dim: Axis(size)}), coordinates.merge(parts))
+
+
+def _scope(
+    spec: EffectSpec, quantity: Quantity, added: list[str], around: Surroundings
+) -> Iterable[str]:
+    if spec.scope == "run":
+        return around.sources() or [around.owner]
+    if spec.scope is not None:
+        return [f"label:{fill(spec.scope, around.datasets)}"]
+    if added:
+        raise InputError(
+            f"the effect adds {', '.join(added)} to '{quantity.name}', so it must state its scope. "
+            "Write scope: run if each scene has its own error, or a label if scenes share it."
+        )
+    return quantity.sources or [around.owner]
+
+
+def fill(text: str, datasets: Mapping[str, xr.Dataset]) -> str:
+    """Replace `{name}` and `{alias.name}` by global attributes of the inputs."""
+
+    def value(match: re.Match[str]) -> str:
+        alias, _, key = match[1].rpartition(".")
+        held: list[dict[Any, Any]] = [
+            d.attrs for name, d in datasets.items() if alias in ("", name)
+        ]
+        found = {str(attrs[key]) for attrs in held if key in attrs}
+        if not found:
+            known = dict.fromkeys(name for attrs in held for name in attrs)
+            raise InputError(f"no input has the attribute '{match[1]}'. {suggest(key, known)}")
+        if len(found) > 1:
+            raise InputError(f"the inputs differ in '{key}'. Write {{alias.{key}}}.")
+        return found.pop()
+
+    return re.sub(r"\{([\w.]+)\}", value, text)

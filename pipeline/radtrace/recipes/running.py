@@ -1,0 +1,120 @@
+"""From a recipe and its inputs to the tables of its levels."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from radtrace.errors import InputError, suggest
+from radtrace.products.encoding import Detail, encode
+from radtrace.products.inputs import Input, check_chunks
+from radtrace.products.table import Table
+from radtrace.recipes.chain import Chain
+from radtrace.recipes.loading import Recipe, load, locate
+from radtrace.recipes.names import Names
+from radtrace.steps.registry import Registry
+
+# Global attributes that a product takes over from its inputs, where these agree.
+_INHERITED = ("platform", "instrument", "scene_id", "time_coverage_start", "red_band", "nir_band")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the caller wants of a recipe."""
+
+    recipe: str | Path
+    inputs: Mapping[str, str | Path] = field(default_factory=dict)
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    #: Whether the values of `changes` are YAML text, as on the command line.
+    changes_are_text: bool = False
+    to: str | None = None
+    detail: Detail = "full"
+    chunks: Mapping[str, int] | None = None
+    plugins: Iterable[object] = ()
+
+
+@dataclass(frozen=True)
+class Run:
+    """A recipe that has been checked whole, and is ready to compute."""
+
+    recipe: Recipe
+    inputs: dict[str, Input]
+    tables: dict[str, Table]
+
+
+def prepare(request: Request) -> Run:
+    """Check a recipe against its inputs, and raise all its mistakes as one error."""
+    check_chunks(request.chunks)
+    registry = Registry(request.plugins)
+    recipe = load(
+        locate(request.recipe), request.changes, registry, as_text=request.changes_are_text
+    )
+    document = recipe.document
+    if request.to is not None and request.to not in recipe.levels:
+        document.report(
+            ("levels",), f"there is no level '{request.to}'. {suggest(request.to, recipe.levels)}"
+        )
+    inputs = _open_inputs(recipe, request, registry)
+    chain = Chain(Names(recipe, inputs))
+    wanted = list(recipe.levels)
+    wanted = wanted[: wanted.index(request.to) + 1] if request.to in wanted else wanted
+    tables = {}
+    for level, quantities in chain.levels.items():
+        with document.checking(("levels", level)):
+            if quantities and level in wanted:
+                dtypes = dict.fromkeys(quantities, recipe.dtype)
+                attrs = _attributes(recipe, level, inputs)
+                tables[level] = encode(quantities, attrs, detail=request.detail, dtypes=dtypes)
+    document.refuse_if_mistaken()
+    for name in (name for name in recipe.added if name not in chain.used):
+        others = [other for other in recipe.constants if other not in recipe.added]
+        document.report(
+            ("constants", name), f"the recipe uses no such constant. {suggest(name, others)}"
+        )
+    if not tables:
+        document.report(("levels",), "no variable is kept, so there is no product. Keep one.")
+    document.refuse_if_mistaken()
+    chain.warn_of_idle_effects()
+    return Run(recipe, inputs, tables)
+
+
+def _open_inputs(recipe: Recipe, request: Request, registry: Registry) -> dict[str, Input]:
+    for alias in (alias for alias in request.inputs if alias not in recipe.inputs):
+        recipe.document.report(
+            ("inputs",), f"there is no input '{alias}'. {suggest(alias, recipe.inputs)}"
+        )
+    inputs = {}
+    for alias, spec in recipe.inputs.items():
+        with recipe.document.checking(("inputs", alias)):
+            if spec is None:
+                continue
+            if alias in request.inputs:
+                path = Path(request.inputs[alias]).expanduser()
+            elif spec.path is not None:
+                path = recipe.folder / Path(spec.path).expanduser()
+            else:
+                what = f" ({spec.description})" if spec.description else ""
+                raise InputError(f"this input has no path{what}. Give --input {alias}=PATH.")
+            inputs[alias] = Input(
+                path,
+                reader=spec.reader,
+                options=spec.options,
+                chunks=request.chunks,
+                readers=registry.readers,
+            )
+    return inputs
+
+
+def _attributes(recipe: Recipe, level: str, inputs: Mapping[str, Input]) -> dict[str, Any]:
+    attrs: dict[str, Any] = {
+        "title": f"{recipe.name} {level}",
+        "source": f"radtrace {version('radtrace')}",
+        "processing_level": level,
+        "radtrace_recipe": recipe.name,
+    }
+    for key in _INHERITED:
+        values = {str(i.dataset.attrs[key]) for i in inputs.values() if key in i.dataset.attrs}
+        if len(values) == 1:
+            attrs[key] = values.pop()
+    return attrs

@@ -1,0 +1,121 @@
+"""The keys of a recipe."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictFloat,
+    StringConstraints,
+    model_validator,
+)
+
+from radtrace.effects import shapes
+from radtrace.effects.catalogue import AnyForm
+from radtrace.effects.effect import Notes
+from radtrace.steps.base import Text
+
+#: Patterns for names, and what they ask in words.
+IDENTIFIER, FILE_NAME = r"^[^\W\d]\w*$", r"^\w[\w.+ -]*$"
+PATTERNS = {
+    IDENTIFIER: "letters, digits and _, not starting with a digit",
+    FILE_NAME: "letters, digits, _ . + and -",
+}
+
+Size = Annotated[StrictFloat, Field(ge=0)] | Annotated[str, StringConstraints(strict=True)]
+Pdf = Annotated[shapes.Shape, BeforeValidator(lambda name: shapes.SPELLINGS.get(str(name), name))]
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class InputSpec(_Model):
+    """A file that the recipe reads. Without a path, the caller has to give one."""
+
+    path: Text | None = None
+    reader: str | None = None
+    options: dict[str, Any] = Field(default_factory=dict, description="Passed to the reader.")
+    description: str | None = None
+
+
+class ConstantSpec(_Model):
+    """A number, with its units."""
+
+    value: StrictFloat
+    units: Text | None = None
+
+
+class EffectSpec(Notes):
+    """A source of error."""
+
+    affects: str = Field(description="An input, a constant or a computed variable.")
+    u: Size | None = Field(None, description="A number, with units or not, an equation, or '2 %'.")
+    half_width: Size | None = None
+    k: Annotated[StrictFloat, Field(gt=0)] | None = Field(None, description="The divisor of u.")
+    pdf: Pdf = "gaussian"
+    dof: Annotated[StrictFloat, Field(gt=0)] | None = None
+    correlation: Literal["random", "systematic"] | dict[str, AnyForm] | None = None
+    scope: Text | None = Field(None, description="'run', or a label that products share.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.u is not None and self.half_width is not None:
+            raise ValueError("it has both u and half_width. Keep one")
+        if self.u is None and self.half_width is None and self.maturity != 0:
+            raise ValueError(
+                "it has no size. Give u or half_width, or maturity: 0 if it is not known"
+            )
+        if self.half_width is not None and self.pdf not in shapes.DIVISORS:
+            raise ValueError(
+                f"half_width needs a bounded pdf. Choose from: {', '.join(shapes.DIVISORS)}"
+            )
+        if self.half_width is not None and self.k is not None:
+            raise ValueError("the pdf sets the divisor of a half_width. Remove k")
+        if self.pdf == "student_t" and (self.dof or 0) <= 2:
+            raise ValueError(
+                "student_t has a standard deviation only for dof above 2. Give such a dof"
+            )
+        return self
+
+    @property
+    def size(self) -> float | str | None:
+        """The size as it was stated."""
+        return self.half_width if self.u is None else self.u
+
+    @property
+    def divisor(self) -> float:
+        """What turns the stated size into a standard uncertainty."""
+        return (self.k or 1.0) if self.half_width is None else shapes.DIVISORS[self.pdf]
+
+    @property
+    def notes(self) -> Notes:
+        """The descriptive fields."""
+        return Notes(**{key: getattr(self, key) for key in Notes.model_fields})
+
+
+class CorrelationSpec(_Model):
+    """The coefficient between two effects that have the same dimensions and forms."""
+
+    between: Annotated[list[Text], Field(min_length=2, max_length=2)]
+    r: Annotated[StrictFloat, Field(ge=-1, le=1)]
+
+
+class Outline(_Model):
+    """A recipe whose entries have yet to be checked, each on its own."""
+
+    recipe: Literal[1] = Field(description="The version of the recipe format.")
+    name: Text
+    description: str | None = None
+    dtype: Literal["float64", "float32"] = Field(
+        "float64", description="How images are stored. All computing is in float64."
+    )
+    inputs: dict[str, Any] | None = None
+    constants: dict[str, Any] | None = None
+    effects: dict[str, Any] | None = None
+    correlations: list[Any] | None = None
+    levels: Annotated[
+        dict[str, Annotated[dict[str, Any], Field(min_length=1)]], Field(min_length=1)
+    ]

@@ -1,0 +1,80 @@
+"""Equations, selections, matrix products and means."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, StrictInt
+
+from radtrace.errors import InputError
+from radtrace.propagation import expressions, linear, means
+from radtrace.propagation.declaration import evaluate
+from radtrace.propagation.quantity import Quantity
+from radtrace.steps.base import Context, Names, Step, Text
+
+Label = StrictInt | float | str
+
+
+class Equation(Step):
+    """Arithmetic on variables, broadcast by dimension name."""
+
+    equation: Text
+
+    def apply(self, context: Context) -> Quantity:
+        """Evaluate the equation."""
+        try:
+            return evaluate(expressions.parse(self.equation), context.variable)
+        except InputError as error:
+            error.key = "equation"
+            raise
+
+
+class Select(Step):
+    """Elements by label (`at`) or by position (`index`). A list keeps its dimension."""
+
+    step: Literal["select"] = "select"
+    of: str
+    at: dict[str, Label | list[Label]] = Field(default_factory=dict)
+    index: dict[str, StrictInt | list[StrictInt]] = Field(default_factory=dict)
+
+    def apply(self, context: Context) -> Quantity:
+        """Take the elements."""
+        if not self.at and not self.index:
+            raise InputError(
+                "select needs `at: {dimension: label}` or `index: {dimension: position}`."
+            )
+
+        def filled(label: Any) -> Any:
+            if isinstance(label, list):
+                return [filled(one) for one in label]
+            return context.fill(label) if isinstance(label, str) else label
+
+        at = {dim: filled(label) for dim, label in self.at.items()}
+        return linear.select(self.operand(context, "of"), at, self.index)
+
+
+class Matmul(Step):
+    """The `columns` of a matrix summed against the dimension `along` of a variable."""
+
+    step: Literal["matmul"] = "matmul"
+    of: str
+    matrix: str
+    along: str
+    columns: str
+
+    def apply(self, context: Context) -> Quantity:
+        """Multiply."""
+        operands = self.operand(context, "of"), self.operand(context, "matrix")
+        return linear.matmul(*operands, self.along, self.columns)
+
+
+class Mean(Step):
+    """The mean `over` whole dimensions, or in a `window`, of the elements that are not missing."""
+
+    step: Literal["mean"] = "mean"
+    of: str
+    over: Names = Field(default_factory=list)
+    window: dict[str, Annotated[StrictInt, Field(ge=1)]] = Field(default_factory=dict)
+    skip_flags: Names = Field(default_factory=list, description="Leave out elements flagged so.")
+
+    def apply(self, context: Context) -> Quantity:
+        """Average."""
+        return means.mean(self.operand(context, "of"), self.over, self.window, self.skip_flags)

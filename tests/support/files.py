@@ -1,0 +1,41 @@
+"""Recipes, the command line and the shared folder, as tests use them."""
+
+import json
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+ROOT = Path(__file__).parents[2]
+SHARED = ROOT.parent / "shared"
+
+
+def shared(*parts):
+    """A path in the folder of real data, which is not part of the project."""
+    path = SHARED.joinpath(*parts)
+    if not path.exists():
+        pytest.skip(f"../shared/{'/'.join(parts)} is absent")
+    return path
+
+
+def recipe_file(folder, recipe, name="recipe.yaml"):
+    """Write a recipe, given as text or as a mapping."""
+    path = folder / name
+    text = textwrap.dedent(recipe).lstrip("\n") if isinstance(recipe, str) else json.dumps(recipe, indent=1)
+    path.write_text(text, "utf-8")
+    return path
+
+
+def command(*words, cwd=None):
+    """Run radtrace in a process of its own."""
+    line = [sys.executable, "-m", "radtrace", *map(str, words)]
+    return subprocess.run(line, cwd=cwd, capture_output=True, text=True, timeout=300)
+
+
+def dataset(**variables):
+    """A Dataset from name=(dims, values), with dims separated by spaces."""
+    return xr.Dataset({n: (dims.split(), np.asarray(v)) for n, (dims, v) in variables.items()})
