@@ -21,7 +21,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:effect .* changes no variable")
 def assert_agrees(level, name, dense):
     found, value, u = level[[name, f"u_{name}"]].compute(), dense.nominal[name], dense.u(name)
     np.testing.assert_allclose(found[name].transpose(*value.dims), value, rtol=1e-9, atol=1e-12)
-    np.testing.assert_allclose(found[f"u_{name}"].transpose(*u.dims) ** 2, u**2, rtol=1e-8, atol=1e-13)
+    np.testing.assert_allclose(
+        found[f"u_{name}"].transpose(*u.dims) ** 2, u**2, rtol=1e-8, atol=1e-13
+    )
 
 
 def prepared(seed, folder):
@@ -34,7 +36,9 @@ def prepared(seed, folder):
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_a_random_recipe_agrees_with_the_dense_matrix(seed, tmp_path, monkeypatch):
     random, dense = prepared(seed, tmp_path)
-    chunks = {dim: int(random.rng.integers(2, 4)) for dim in random.some(DIMS)} if seed % 2 else None
+    chunks = (
+        {dim: int(random.rng.integers(2, 4)) for dim in random.some(DIMS)} if seed % 2 else None
+    )
     if seed % 4 == 2:
         # Makes these few pixels take the paths of a large scene.
         monkeypatch.setattr(tiling, "TILE", 40)
@@ -53,6 +57,8 @@ def test_a_chain_cut_anywhere_goes_on_from_its_files(seed, tmp_path):
     early = rt.run(recipe_file(tmp_path, recipe), to=names[cut - 1])
     files = {level: rt.write(early[level], tmp_path / f"{level}{suffix}").name for level in early}
     done = [name for level in early for name in random.levels[level]]
+    drift = recipe["effects"]["drift"]
+    drift["correlation"] = {f"data.{dim}": form for dim, form in drift["correlation"].items()}
     later = {
         **recipe,
         "inputs": {**recipe["inputs"], **files},

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from radtrace.api.files import open, run, write  # noqa: A004
     from radtrace.api.operations import mean, select
     from radtrace.api.stages import stage
-    from radtrace.readers.registry import Reader
+    from radtrace.readers.base import Reader
 
 __all__ = [
     "ApproximationWarning",
@@ -34,7 +34,7 @@ __all__ = [
 
 # Imported when first used, so that `radtrace --help` does not wait for xarray and dask.
 _MODULES = {
-    "Reader": "readers.registry",
+    "Reader": "readers.base",
     "add_effect": "api.effects",
     "budget": "api.budgets",
     "mean": "api.operations",

@@ -22,7 +22,11 @@ def coefficient(form, i, j, data):
         return 1.0
     blocks = abs((i - offset) // size - (j - offset) // size) if size else 0
     limit = form.get("imax", 1000)
-    repeats = [k * form.get("period", 0) for k in range(-limit, limit + 1) if k] if "period" in form else []
+    repeats = (
+        [k * form.get("period", 0) for k in range(-limit, limit + 1) if k]
+        if "period" in form
+        else []
+    )
 
     def bell(distance):
         return math.exp(-(distance**2) / 2 / form["sigma"] ** 2) * (abs(distance) <= form["n"])
@@ -36,9 +40,13 @@ def coefficient(form, i, j, data):
         "exponential_decay": lambda: math.exp(-d / form["length"]),
         "rectangle_absolute": lambda: form.get("rmax", 1) * (blocks == 0),
         "stepped_triangle_absolute": lambda: max(0, 1 - blocks / form["n"]),
-        "repeating_rectangles": lambda: form["h"] * (blocks * size in repeats) if blocks else form.get("rmax", 1),
+        "repeating_rectangles": lambda: (
+            form["h"] * (blocks * size in repeats) if blocks else form.get("rmax", 1)
+        ),
         "truncated_gaussian_relative": lambda: bell(d),
-        "repeating_truncated_gaussian": lambda: bell(d) + form["h"] * sum(bell(d - r) for r in repeats),
+        "repeating_truncated_gaussian": lambda: (
+            bell(d) + form["h"] * sum(bell(d - r) for r in repeats)
+        ),
         "err_corr_matrix": lambda: table()[i, j],
         "provided_by_pixel": lambda: table()[d] if d < len(table()) else 0.0,
         "labelled_blocks": lambda: float(table()[i] == table()[j]),
@@ -46,7 +54,9 @@ def coefficient(form, i, j, data):
 
 
 def form_matrix(form, size, data=None):
-    return np.array([[coefficient(form, i, j, data) for j in range(size)] for i in range(size)], float)
+    return np.array(
+        [[coefficient(form, i, j, data) for j in range(size)] for i in range(size)], float
+    )
 
 
 class Dense:
@@ -69,10 +79,16 @@ class Dense:
         unit = xr.DataArray(np.eye(count).reshape(count, *sizes), dims=("k", *forms))
         u = effect["u"]
         if isinstance(u, str):
-            u = float(u[:-1]) / 100 * target if u.endswith("%") else eval(u, FUNCTIONS, self.nominal)
+            u = (
+                float(u[:-1]) / 100 * target
+                if u.endswith("%")
+                else eval(u, FUNCTIONS, self.nominal)
+            )
         results = self.evaluate({effect["affects"]: 1j * STEP * unit * u})
         self.jacobians[name] = {k: v.imag / STEP for k, v in results.items() if "k" in v.dims}
-        matrices = [form_matrix(form, n, self.data) for form, n in zip(forms.values(), sizes, strict=True)]
+        matrices = [
+            form_matrix(form, n, self.data) for form, n in zip(forms.values(), sizes, strict=True)
+        ]
         self.matrices[name] = reduce(np.kron, matrices, np.ones((1, 1)))
 
     def evaluate(self, errors):
@@ -105,9 +121,12 @@ class Dense:
 
     def covariance(self, name, dims=None):
         """The covariance matrix of a variable, flattened in the order of `dims`."""
-        value = self.nominal[name].transpose(*(dims or ...,) if not dims else dims)
+        value = self.nominal[name].transpose(*(dims or [...]))
         rows = {
-            effect: j[name].broadcast_like(value).transpose(*value.dims, "k").values.reshape(value.size, -1)
+            effect: j[name]
+            .broadcast_like(value)
+            .transpose(*value.dims, "k")
+            .values.reshape(value.size, -1)
             for effect, j in self.jacobians.items()
             if name in j
         }

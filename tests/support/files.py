@@ -25,7 +25,11 @@ def shared(*parts):
 def recipe_file(folder, recipe, name="recipe.yaml"):
     """Write a recipe, given as text or as a mapping."""
     path = folder / name
-    text = textwrap.dedent(recipe).lstrip("\n") if isinstance(recipe, str) else json.dumps(recipe, indent=1)
+    text = (
+        textwrap.dedent(recipe).lstrip("\n")
+        if isinstance(recipe, str)
+        else json.dumps(recipe, indent=1)
+    )
     path.write_text(text, "utf-8")
     return path
 
@@ -39,3 +43,13 @@ def command(*words, cwd=None):
 def dataset(**variables):
     """A Dataset from name=(dims, values), with dims separated by spaces."""
     return xr.Dataset({n: (dims.split(), np.asarray(v)) for n, (dims, v) in variables.items()})
+
+
+def flagged(level, variable, meaning):
+    """Where a variable carries a flag, found as any CF reader would find it."""
+    names = level[variable].attrs["ancillary_variables"].split()
+    (flags,) = (level[name] for name in names if "flag_masks" in level[name].attrs)
+    mask = np.atleast_1d(flags.attrs["flag_masks"])[
+        flags.attrs["flag_meanings"].split().index(meaning)
+    ]
+    return (flags.values & int(mask)) != 0

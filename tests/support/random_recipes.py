@@ -39,7 +39,10 @@ class RandomRecipe:
         return list(options)[self.rng.integers(len(options))]
 
     def some(self, options):
-        return [str(o) for o in self.rng.permutation(list(options))[: self.rng.integers(1, len(options) + 1)]]
+        return [
+            str(o)
+            for o in self.rng.permutation(list(options))[: self.rng.integers(1, len(options) + 1)]
+        ]
 
     def _add_input(self, name, dims, low=0.5):
         dims = [str(dim) for dim in self.rng.permutation(dims)]
@@ -59,7 +62,13 @@ class RandomRecipe:
                 {"form": "stepped_triangle_absolute", "size": 2, "n": 2},
                 {"form": "truncated_gaussian_relative", "n": 3, "sigma": 0.9},
                 {"form": "repeating_rectangles", "size": 1, "period": 2, "h": 0.5},
-                {"form": "repeating_truncated_gaussian", "n": 1, "sigma": 0.5, "period": 3, "h": 0.3},
+                {
+                    "form": "repeating_truncated_gaussian",
+                    "n": 1,
+                    "sigma": 0.5,
+                    "period": 3,
+                    "h": 0.3,
+                },
                 {"form": "err_corr_matrix", "variable": name},
                 {"form": "provided_by_pixel", "variable": name},
                 {"form": "labelled_blocks", "variable": name},
@@ -76,7 +85,10 @@ class RandomRecipe:
         return form
 
     def _add_effect(self, name, shape):
-        effect = {"affects": name, "u": self.pick([0.02, "2 %", f"0.01 * sqrt(1 + {name} * {name})"])}
+        effect = {
+            "affects": name,
+            "u": self.pick([0.02, "2 %", f"0.01 * sqrt(1 + {name} * {name})"]),
+        }
         if shape:
             effect["correlation"] = {dim: self._form(size) for dim, size in shape.items()}
         self.effects[f"e{len(self.effects)}"] = effect
@@ -84,25 +96,37 @@ class RandomRecipe:
     def _add_drift(self):
         dim = self.pick(DIMS)
         correlation = {dim: self._form(self.sizes[dim])}
-        self.effects["drift"] = {"affects": "d", "u": 0.03, "correlation": correlation, "scope": "flight"}
+        self.effects["drift"] = {
+            "affects": "d",
+            "u": 0.03,
+            "correlation": correlation,
+            "scope": "flight",
+        }
 
     def _add_step(self, name):
         names = [n for n in self.shapes if n not in ("b", "g", "c") and self.shapes[n]]
         source = names[-1] if self.rng.random() < 0.7 else self.pick(names)
         shape = self.shapes[source]
-        kind = self.pick([self._equation] * 4 + [self._matmul] * 3 + [self._select, self._mean, self._window])
+        kind = self.pick(
+            [self._equation] * 4 + [self._matmul] * 3 + [self._select, self._mean, self._window]
+        )
         step, self.shapes[name] = kind(source, shape)
         self.levels[f"L{len(self.levels)}"] = {name: step}
         if self.rng.random() < 0.15:
             self._add_effect(name, self.shapes[name])
 
     def _equation(self, source, shape):
-        fitting = [n for n, s in self.shapes.items() if all(shape.get(d, k) == k for d, k in s.items())]
+        fitting = [
+            n for n, s in self.shapes.items() if all(shape.get(d, k) == k for d, k in s.items())
+        ]
         other = self.pick(fitting)
         texts = ["{p} * {q}", "{q} - {p}", "{p} / (2 + sin({q}))", "sin({p}) * {q} + {p} ** 2"]
         if shape == {dim: self.sizes[dim] for dim in shape} and len(shape) == 3:
             texts.append("({p} - d) * {q}")
-        return {"equation": self.pick(texts).format(p=source, q=other)}, {**shape, **self.shapes[other]}
+        return {"equation": self.pick(texts).format(p=source, q=other)}, {
+            **shape,
+            **self.shapes[other],
+        }
 
     def _matmul(self, source, shape):
         whole = [dim for dim in shape if shape[dim] == self.sizes[dim]]
@@ -114,7 +138,13 @@ class RandomRecipe:
         matrix_shape = self._add_input(matrix, [along, f"{along}_in", *varying], low=-1)
         if self.rng.random() < 0.4:
             self._add_effect(matrix, matrix_shape)
-        return {"step": "matmul", "of": source, "matrix": matrix, "along": along, "columns": f"{along}_in"}, shape
+        return {
+            "step": "matmul",
+            "of": source,
+            "matrix": matrix,
+            "along": along,
+            "columns": f"{along}_in",
+        }, shape
 
     def _select(self, source, shape):
         dim = self.pick(shape)
@@ -126,7 +156,9 @@ class RandomRecipe:
 
     def _mean(self, source, shape):
         over = self.some(shape)
-        return {"step": "mean", "of": source, "over": over}, {d: n for d, n in shape.items() if d not in over}
+        return {"step": "mean", "of": source, "over": over}, {
+            d: n for d, n in shape.items() if d not in over
+        }
 
     def _window(self, source, shape):
         window = {dim: int(self.rng.integers(2, 4)) for dim in self.some(shape)}

@@ -48,7 +48,9 @@ def add_effect(  # noqa: PLR0913  (the keys of an effect in a recipe)
         `significance`.
     """
     sizes = {"u": u, "half_width": half_width, "k": k, "dof": dof}
-    given = {key: v.item() if isinstance(v, np.number) else v for key, v in sizes.items()}
+    given: dict[str, Any] = {
+        key: v.item() if isinstance(v, np.number) else v for key, v in sizes.items()
+    }
     given |= {"affects": affects, "pdf": pdf, "correlation": correlation, "scope": scope, **notes}
     try:
         spec = EffectSpec.model_validate(given)
@@ -79,7 +81,8 @@ def _named(name: str, r: float, effects: list[Effect]) -> Effect:
     found = [effect for effect in effects if effect.name == name]
     if len(found) != 1:
         raise InputError(
-            f"the Dataset has {len(found)} effects named '{name}'. {suggest(name, (e.name for e in effects))}"
+            f"the Dataset has {len(found)} effects named '{name}'. "
+            f"{suggest(name, (e.name for e in effects))}"
         )
     if not -1 <= r <= 1:
         raise InputError(f"the coefficient with '{name}' is {r}. Give one from -1 to 1.")

@@ -91,7 +91,8 @@ def run(
     for alias, path in (inputs or {}).items():
         if not isinstance(path, str | PathLike):
             raise InputError(
-                f"input '{alias}' is a {type(path).__name__}. Write it to a file, and give the path."
+                f"input '{alias}' is a {type(path).__name__}. Write it to a file, "
+                "and give the path."
             )
     request = Request(
         recipe=Path(recipe),

@@ -91,7 +91,8 @@ def print_budget(frame: "pd.DataFrame") -> None:
     what = f"mean of {about['count']:,} values of " if is_mean else ""
     print(
         printable(
-            f"{what}{about['variable']} = {about['value']:.7g}{units}, u = {about['u']:.4g} (k = 1)\n"
+            f"{what}{about['variable']} = {about['value']:.7g}{units}, "
+            f"u = {about['u']:.4g} (k = 1)\n"
         )
     )
     formats = {

@@ -25,7 +25,7 @@ def inspect(file: File, *, as_json: AsJson = False) -> None:
         for name in measurands(dataset)
         if dataset[name].dtype.kind in "fiub" and dataset[name].size
     ]
-    found = {
+    found: dict[str, Any] = {
         "path": str(file),
         "format": int(dataset.attrs[spelling.FORMAT]) if source.is_product else None,
         "detail": dataset.attrs.get(spelling.DETAIL),
@@ -42,7 +42,7 @@ def inspect(file: File, *, as_json: AsJson = False) -> None:
     )
     print(printable(f"{file}: {': '.join(filter(None, [str(found['title'] or ''), kind]))}"))
     for name in numeric:
-        _print_variable(name, found["variables"][name])  # type: ignore[index]
+        _print_variable(name, found["variables"][name])
 
 
 def _variable(quantity: "Quantity") -> dict[str, Any]:

@@ -146,5 +146,5 @@ def computing_on(scheduler: str) -> Iterator[None]:
             "--scheduler needs dask.distributed. Install radtrace's extra 'all'."
         ) from None
     local = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
-    with Client(**local) if scheduler == "local" else Client(scheduler):  # type: ignore[no-untyped-call]
+    with Client(**local) if scheduler == "local" else Client(scheduler):
         yield

@@ -68,7 +68,8 @@ class Form(BaseModel):
         real = targets[targets >= 0]
         if not real.size:
             return np.zeros(sources.shape, bool)
-        return (sources >= max(real.min() - self.reach, 0)) & (sources <= real.max() + self.reach)
+        low, high = max(int(real.min()) - self.reach, 0), int(real.max()) + self.reach
+        return (sources >= low) & (sources <= high)
 
     def apply(self, values: Floats, sources: Positions, targets: Positions) -> Floats:
         """Multiply the last axis of `values` by the matrix, one narrow band at a time."""

@@ -225,7 +225,8 @@ def _check_untouched(dataset: xr.Dataset, name: str, record: Record) -> None:
     for key in (name, *record.parts):
         if key in dataset.variables and not _MARKS & dataset.variables[key].encoding.keys():
             raise InputError(
-                f"'{key}' comes from plain xarray arithmetic, which does not propagate uncertainty. "
+                f"'{key}' comes from plain xarray arithmetic, "
+                "which does not propagate uncertainty. "
                 "Do that step in a function under @rt.stage, or take the variable as having no "
                 "uncertainty with .drop_attrs()."
             )

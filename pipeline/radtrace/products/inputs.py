@@ -15,6 +15,7 @@ from radtrace.products.plain import Variables
 from radtrace.propagation.coordinates import SOURCE_INDEX
 from radtrace.propagation.quantity import Quantity
 from radtrace.readers import registry
+from radtrace.readers.base import Reader
 
 #: Ends the name of a product that is still being written.
 PARTIAL = ".partial"
@@ -38,7 +39,7 @@ class Input:
         reader: str | None = None,
         options: Mapping[str, Any] | None = None,
         chunks: Mapping[str, int] | None = None,
-        readers: Mapping[str, registry.Reader] | None = None,
+        readers: Mapping[str, Reader] | None = None,
     ) -> None:
         if path.name.endswith(PARTIAL):
             raise InputError(
@@ -105,7 +106,7 @@ def check_chunks(chunks: Mapping[str, int] | None) -> Mapping[str, int] | None:
 
 
 def _with_positions(dataset: xr.Dataset) -> xr.Dataset:
-    """Number the elements, so that effects know where they lie after any cut."""
+    """Add source positions, so that effects know where they lie after any cut."""
     return dataset.assign_coords(
         {
             name: (dim, np.arange(size, dtype=np.int32))

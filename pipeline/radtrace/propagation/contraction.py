@@ -170,7 +170,7 @@ def _form_move(link: Link, free: set[str], factors: list[Field], links: list[Lin
 def contract(factors: Iterable[Field], links: Iterable[Link] = ()) -> Field:
     """Sum a product of factors and links over all its inner indices."""
     left, open_links = list(merged(factors)), list(links)
-    while free := {d for part in (*left, *open_links) for d in part.dims if is_inner(d)}:
+    while free := set(filter(is_inner, joint_axes([*left, *(k.dense() for k in open_links)]))):
         sums = [_sum_move(index, free, left, open_links) for index in sorted(free)]
         sides = [s for k in open_links for s in (Link(k.form, k.right, k.left), k)]
         forms = [m for side in sides if (m := _form_move(side, free, left, open_links))]

@@ -9,8 +9,16 @@ import numpy as np
 from radtrace.effects.forms import RANDOM, SYSTEMATIC, Form
 from radtrace.propagation.contraction import MEAN, MIX, extent, is_inner, summed
 from radtrace.propagation.covariance import covariance, is_distinct, variance
-from radtrace.propagation.lazy.fields import Array, Axes, Axis, Constant, Field, apply, arrange
-from radtrace.propagation.lazy.fields import joint_axes
+from radtrace.propagation.lazy.fields import (
+    Array,
+    Axes,
+    Axis,
+    Constant,
+    Field,
+    apply,
+    arrange,
+    joint_axes,
+)
 from radtrace.propagation.lazy.indexing import gather, indices, rename
 from radtrace.propagation.terms import Term
 

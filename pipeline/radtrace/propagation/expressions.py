@@ -14,7 +14,9 @@ MAX_LENGTH, MAX_DEPTH = 20_000, 300
 FUNCTIONS = {
     **dict.fromkeys(("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan"), 1),
     **dict.fromkeys(("arcsin", "arccos", "arctan", "radians", "degrees"), 1),
-    **{"minimum": 2, "maximum": 2, "where": 3},
+    "minimum": 2,
+    "maximum": 2,
+    "where": 3,
 }
 NUMBERS = {"pi": math.pi, "nan": math.nan}
 

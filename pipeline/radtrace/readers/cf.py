@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from radtrace.errors import InputError
+from radtrace.readers.base import Reader
 from radtrace.readers.lazy import Stamp, lazy_variable
 
 #: Held around every call of the netCDF library, which is not thread-safe.
@@ -126,3 +127,9 @@ def _lazily(dataset: xr.Dataset, stamp: Stamp, *, shared: bool) -> xr.Dataset:
     mappings = {variable.attrs.get("grid_mapping") for variable in variables.values()}
     coords = [name for name in variables if name in dataset.coords or name in mappings]
     return xr.Dataset(variables, attrs=dataset.attrs).set_coords(coords)
+
+
+READERS = (
+    Reader("netcdf", is_netcdf, read_netcdf, general=True),
+    Reader("zarr", is_zarr, read_zarr, general=True),
+)

@@ -18,13 +18,12 @@ from radtrace.digests import combined_checksum
 from radtrace.errors import InputError, InputWarning
 from radtrace.models.sun import earth_sun_distance
 from radtrace.readers import landsat_quality as quality
+from radtrace.readers.base import Reader
 from radtrace.readers.landsat_files import SceneFiles, accepts
 from radtrace.readers.lazy import Stamp, lazy_variable
 from radtrace.readers.mtl import Metadata
 from radtrace.readers.raster import Raster
 from radtrace.resources import resource
-
-__all__ = ["accepts", "read"]
 
 _RADIANCE = "W m-2 sr-1 um-1"
 # The sun's zenith angle changes by less than this between the centre of a scene and a corner.
@@ -180,7 +179,7 @@ class _Scene:
         radiance, reflectance = self._radiance(), self._reflectance()
         if (radiance[0] <= 0).any() or (reflectance[0] <= 0).any():
             raise InputError(f"{self.metadata.name}: a band's MULT is not above 0. Fetch it again.")
-        values = {
+        values: dict[str, tuple[Any, str]] = {
             "radiance_mult": (radiance[0], _RADIANCE),
             "radiance_add": (radiance[1], _RADIANCE),
             "reflectance_mult": (reflectance[0], "1"),
@@ -264,3 +263,6 @@ def _zenith(raster: Raster, centre: float, key: quality.Key) -> NDArray[np.float
 def _zenith_flags(raster: Raster, centre: float, key: quality.Key) -> NDArray[np.uint8]:
     filled = abs(raster.read(*key) / 100 - centre) > _SCENE_DEGREES
     return np.asarray(filled * np.uint8(quality.MASKS["sun_angle_from_centre"]))
+
+
+READERS = (Reader("landsat", accepts, read),)

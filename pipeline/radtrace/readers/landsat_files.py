@@ -38,7 +38,8 @@ class SceneFiles:
             raise InputError(f"{path} holds no *_MTL.txt, .xml or .json. Give one Landsat scene.")
         if len(scenes) > 1:
             raise InputError(
-                f"{path} holds several scenes: {', '.join(sorted(scenes))}. Give the MTL file of one."
+                f"{path} holds several scenes: {', '.join(sorted(scenes))}. "
+                "Give the MTL file of one."
             )
         found = [match for name in self.bundle.names if (match := _MTL.fullmatch(name))]
         return min(found, key=lambda match: _SYNTAXES.index(match[2].lower()))[0]

@@ -30,7 +30,7 @@ class Metadata:
         self.name = name
         entries = list(_entries(decode(content, name).strip(), name))
         self.is_level2 = any(group.startswith("LEVEL2") for group, _, _ in entries)
-        # A Level-2 file repeats Level-1 keys with other values, and lists its own files as contents.
+        # A Level-2 file repeats Level-1 keys with other values, and its contents are its own.
         foreign = ("LEVEL2", "PRODUCT_CONTENTS") if self.is_level2 else ("LEVEL2",)
         self._values: dict[str, list[str]] = {}
         for group, key, value in sorted(entries, key=lambda e: not e[0].startswith("LEVEL1")):

@@ -39,7 +39,7 @@ class Raster:
         spans = [range(size)[key] for size, key in zip(self.shape, (rows, columns), strict=True)]
         window = [(s[0], s[-1] + 1) if isinstance(s, range) else (s, s + 1) for s in spans]
         with self._open() as source:
-            values: NDArray[Any] = source.read(1, window=window)
+            values: NDArray[Any] = source.read(1, window=tuple(window))
         return values[
             tuple(slice(None, None, s.step) if isinstance(s, range) else 0 for s in spans)
         ]

@@ -1,8 +1,7 @@
 """Which reader opens which path. Packages add theirs under the entry point `radtrace.readers`."""
 
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -10,31 +9,17 @@ from typing import Any
 
 import xarray as xr
 
+from radtrace.discovery import listed_in
 from radtrace.errors import InputError, suggest
-from radtrace.readers import cf, landsat
-
-
-@dataclass(frozen=True)
-class Reader:
-    """Turns a path into a Dataset. `read` takes the path, then the options of the input."""
-
-    name: str
-    accepts: Callable[[Path], bool]
-    read: Callable[..., xr.Dataset]
-
-
-_BUILT_IN = (
-    Reader("netcdf", cf.is_netcdf, cf.read_netcdf),
-    Reader("zarr", cf.is_zarr, cf.read_zarr),
-    Reader("landsat", landsat.accepts, landsat.read),
-)
+from radtrace.readers.base import Reader
 
 
 @cache
 def readers() -> dict[str, Reader]:
     """Return the built-in and the installed readers by name."""
     installed = [point.load() for point in entry_points(group="radtrace.readers")]
-    return {reader.name: reader for reader in (*_BUILT_IN, *installed)}
+    found = [*listed_in("radtrace.readers", "READERS"), *installed]
+    return {reader.name: reader for reader in sorted(found, key=lambda reader: reader.general)}
 
 
 def read(

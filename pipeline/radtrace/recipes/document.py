@@ -67,12 +67,12 @@ class Document:
             return self._mapping(node, place)
         if isinstance(node, nodes.SequenceNode):
             return [self._value(item, (*place, i)) for i, item in enumerate(node.value)]
-        if node.tag in (f"{_TAG}{kind}" for kind in ("int", "float", "bool", "null")):
+        if node.tag in [_TAG + kind for kind in ("int", "float", "bool", "null")]:
             try:
                 return self._yaml.constructor.construct_object(node)
             except (ValueError, KeyError, IndexError):
                 self.report(place, f"'{node.value[:40]}' cannot be read as a number. Retype it.")
-        elif node.tag not in (f"{_TAG}{kind}" for kind in ("str", "timestamp", "value")):
+        elif node.tag not in [_TAG + kind for kind in ("str", "timestamp", "value")]:
             self.report(place, f"the tag {node.tag} has no meaning in a recipe. Remove it.")
         return node.value
 
@@ -111,7 +111,7 @@ class Document:
         value = self._parse(value, place) if as_text else value
         if value is not None:
             holder[index] = value
-        elif isinstance(holder, list) or last in holder:
+        elif isinstance(index, int) or last in holder:
             del holder[index]
         else:
             raise InputError(f"--set {path}: there is no '{last}' to remove. Check its spelling.")

@@ -61,7 +61,9 @@ def declare(
         forms = _forms(spec, quantity, dims)
         added = [dim for dim in forms if dim not in dims and not _was_cut(quantity, dim)]
         for dim in (dim for dim in added if dim not in quantity.axes):
-            quantity = declaration.widened(quantity, dim, _dimension(dim, around.datasets))
+            quantity = declaration.widened(
+                quantity, dim, _dimension(dim, _holders(dim, spec, around))
+            )
     with _at("scope"):
         tied_to = _scope(spec, quantity, added, around)
     with _at("u" if spec.half_width is None else "half_width"):
@@ -96,13 +98,19 @@ def _forms(spec: EffectSpec, quantity: Quantity, dims: Sequence[str]) -> dict[st
         names = (name.removesuffix(coordinates.SOURCE_INDEX) for name in quantity.coords)
         cut = [dim for dim in dict.fromkeys(names) if _was_cut(quantity, dim)]
         return dict.fromkeys([*dims, *cut], parse_form(spec.correlation))
-    forms: dict[str, Form] = dict(spec.correlation or {})
+    forms: dict[str, Form] = {k.rpartition(".")[2]: v for k, v in (spec.correlation or {}).items()}
     if uncovered := [dim for dim in dims if dim not in forms]:
         raise InputError(
             f"it gives no form along {', '.join(uncovered)}, and '{quantity.name}' has the "
             f"dimensions {', '.join(dims)}. Give one for each, or write random or systematic."
         )
     return forms
+
+
+def _holders(dim: str, spec: EffectSpec, around: Surroundings) -> Mapping[str, xr.Dataset]:
+    """Return the inputs that may give an added dimension: one, if it is written `alias.dim`."""
+    keys = spec.correlation if isinstance(spec.correlation, dict) else {}
+    return {a: d for a, d in around.datasets.items() if dim in keys or f"{a}.{dim}" in keys}
 
 
 def _dimension(dim: str, datasets: Mapping[str, xr.Dataset]) -> Quantity:
@@ -113,7 +121,7 @@ def _dimension(dim: str, datasets: Mapping[str, xr.Dataset]) -> Quantity:
         raise InputError(f"no input has the dimension '{dim}'. {suggest(dim, known)}")
     if len({dataset.sizes[dim] for dataset in having.values()}) > 1:
         raise InputError(
-            f"'{dim}' differs in length between {' and '.join(having)}. Cut them alike."
+            f"'{dim}' differs in length between {' and '.join(having)}. Write alias.{dim}."
         )
     parts = [
         {str(k): v for k, v in d.coords.variables.items() if v.dims == (dim,)}

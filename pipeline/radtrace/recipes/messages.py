@@ -47,12 +47,12 @@ def as_input_error(
 
 
 def _place(fault: Any, given: Any) -> Place:
-    """Return the keys that the user wrote, without pydantic's names for branches of a union."""
+    """Return the keys that the user wrote, without pydantic's names for union branches."""
     place: list[str | int] = []
     for i, part in enumerate(fault["loc"]):
-        if isinstance(given, dict) and part in given:
-            given = given[part]
-        elif isinstance(given, list) and isinstance(part, int):
+        if (isinstance(given, dict) and part in given) or (
+            isinstance(given, list) and isinstance(part, int)
+        ):
             given = given[part]
         elif fault["type"] != "missing" or i < len(fault["loc"]) - 1:
             continue

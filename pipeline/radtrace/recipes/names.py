@@ -61,7 +61,8 @@ class Names:
             raise AlreadyReportedError
         if name in self.defined:
             raise InputError(
-                f"'{name}' is used before {self.defined[name][0]} defines it. Move its definition up."
+                f"'{name}' is used before {self.defined[name][0]} defines it. "
+                "Move its definition up."
             )
         known = [
             *self.recipe.constants,
@@ -69,7 +70,8 @@ class Names:
             *(n for d in self.datasets.values() for n in measurands(d)),
         ]
         raise InputError(
-            f"'{name}' is no input variable, constant or result. {suggest(name, dict.fromkeys(known))}"
+            f"'{name}' is no input variable, constant or result. "
+            f"{suggest(name, dict.fromkeys(known))}"
         )
 
     def quantity(self, key: str) -> Quantity:

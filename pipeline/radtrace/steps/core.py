@@ -78,3 +78,6 @@ class Mean(Step):
     def apply(self, context: Context) -> Quantity:
         """Average."""
         return means.mean(self.operand(context, "of"), self.over, self.window, self.skip_flags)
+
+
+STEPS = (Select, Matmul, Mean)

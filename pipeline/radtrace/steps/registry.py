@@ -11,14 +11,15 @@ from typing import Any
 
 import cloudpickle
 
+from radtrace.discovery import listed_in
 from radtrace.errors import InputError, suggest
-from radtrace.readers.registry import Reader
+from radtrace.readers.base import Reader
 from radtrace.steps import core
 from radtrace.steps.base import Step
 from radtrace.steps.stage import Definition, StageStep
 
 BUILT_IN: dict[str, type[Step]] = {
-    kind.model_fields["step"].default: kind for kind in (core.Select, core.Matmul, core.Mean)
+    kind.model_fields["step"].default: kind for kind in listed_in("radtrace.steps", "STEPS")
 }
 
 

@@ -52,7 +52,7 @@ def times(a: Field, b: Field) -> Field:
 def product(fields: Iterable[Field]) -> Field:
     """Multiply fields, the small ones first."""
     ordered: list[Field] = sorted(fields, key=lambda field: (field.size, field.token))
-    return reduce(times, ordered, ONE)
+    return reduce(times, ordered) if ordered else ONE
 
 
 def total(fields: Iterable[Field]) -> Field:

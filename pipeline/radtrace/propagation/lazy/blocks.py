@@ -28,7 +28,7 @@ def plan(wanted: Iterable[Request]) -> dict[Key, Step]:
     """Return the steps that the wanted regions take, each once, in an order that works."""
     steps: dict[Key, Step] = {}
     stack: list[tuple[Field, Region, tuple[Key, ...] | None]]
-    stack = [(field, region, None) for field, region in wanted][::-1]
+    stack = [(field, region, None) for field, region in reversed(list(wanted))]
     while stack:
         field, region, needs = stack.pop()
         if (field.token, region) in steps:
@@ -102,7 +102,8 @@ def _deposit(field: Field, buffer: Array, place: list[slice], values: Array) -> 
         buffer[tuple(place)] = values
         return
     pairs = zip(field.dims, place, strict=True)
-    target = buffer[(*(slice(None) if dim in field.over else part for dim, part in pairs), ...)]
+    index: Any = (*(slice(None) if dim in field.over else part for dim, part in pairs), ...)
+    target = buffer[index]
     field.combine(target, values, out=target)
 
 

@@ -44,7 +44,7 @@ class Field:
         self.size = math.prod(self.shape)
         self.children = tuple(children)
         self.dtype = np.dtype(dtype)
-        self.token = digest(
+        self.token: str = digest(
             type(self).__name__, key, self.dims, self.shape, *(child.token for child in children)
         )
 

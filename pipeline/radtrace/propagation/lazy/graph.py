@@ -6,8 +6,8 @@ from itertools import product
 from operator import getitem
 from typing import Any
 
-import dask
 import dask.array as da
+import dask.base
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
@@ -157,7 +157,8 @@ class Compiler:
             task = partial(_run, tile, list(names), finish)
             layer[key] = (task, f"{job.name}-job", *names.values())
             tiles[key] = tile
-        return HighLevelGraph.from_collections(job.name, layer, list(arrays.values())), tiles
+        needed: list[Any] = list(arrays.values())
+        return HighLevelGraph.from_collections(job.name, layer, needed), tiles
 
     def arrays(
         self, fields: Sequence[Field], fixed: Mapping[str, int] | None = None
@@ -206,4 +207,4 @@ def compute(*fields: Field) -> list[Array]:
     """Return the values of fields."""
     if all(isinstance(field, Constant) for field in fields):
         return [field.compute(field.whole) for field in fields]
-    return [np.asarray(values) for values in dask.compute(*Compiler(fields).arrays(fields))]
+    return [np.asarray(values) for values in dask.base.compute(*Compiler(fields).arrays(fields))]

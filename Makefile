@@ -1,0 +1,30 @@
+# Each target sets up what it needs in .venv. All it takes is Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint schemas constraints
+
+.venv/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+demo: .venv/.installed
+	$(BIN)/radtrace demo
+
+test: .venv/.installed
+	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+lint: .venv/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+schemas: .venv/.installed
+	$(BIN)/python -m radtrace.recipes.json_schema schemas
+
+# Pins the newest versions that work together, for every supported Python.
+constraints:
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--extra dev --upgrade --output-file constraints.txt pyproject.toml
