@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from radtrace.api.budgets import budget
     from radtrace.api.effects import add_effect
     from radtrace.api.files import open, run, write  # noqa: A004
+    from radtrace.api.monte_carlo import ensemble, monte_carlo, switch_effects
     from radtrace.api.operations import mean, select
     from radtrace.api.stages import stage
     from radtrace.readers.base import Reader
@@ -24,11 +25,14 @@ __all__ = [
     "Reader",
     "add_effect",
     "budget",
+    "ensemble",
     "mean",
+    "monte_carlo",
     "open",
     "run",
     "select",
     "stage",
+    "switch_effects",
     "write",
 ]
 
@@ -38,6 +42,9 @@ _MODULES = {
     "add_effect": "api.effects",
     "budget": "api.budgets",
     "mean": "api.operations",
+    "ensemble": "api.monte_carlo",
+    "monte_carlo": "api.monte_carlo",
+    "switch_effects": "api.monte_carlo",
     "open": "api.files",
     "run": "api.files",
     "select": "api.operations",

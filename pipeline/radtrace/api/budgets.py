@@ -28,7 +28,7 @@ def budget(
 
     The columns are `effect`, `class`, `pdf`, `u`, `u_percent`, `share_percent` (of the variance),
     `u_pixel` (the root mean square over the single elements) and `source`. `attrs` holds
-    `variable`, `value`, `u`, `units`, `count`, `approximate` and `not_quantified`.
+    `variable`, `value`, `u`, `units`, `count`, `method`, `approximate` and `not_quantified`.
     """
     return table(datasets.to_quantity(dataset, variable), at or {}, index or {})
 
@@ -60,6 +60,7 @@ def table(quantity: Quantity, at: Mapping[str, Any], index: Mapping[str, Any]) -
         "u": found.u,
         "units": str(quantity.attrs.get("units", "")),
         "count": found.count,
+        "method": found.method,
         "approximate": found.approximate,
         "not_quantified": list(quantity.unquantified),
     }

@@ -1,6 +1,5 @@
 """Declaring an effect on a variable of a Dataset."""
 
-import uuid
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, Literal
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
-from radtrace.effects.effect import Effect, check_coefficients
+from radtrace.effects.effect import Effect, check_coefficients, new_source
 from radtrace.effects.shapes import Shape
 from radtrace.errors import InputError, suggest
 from radtrace.products import datasets, spelling
@@ -66,7 +65,7 @@ def add_effect(  # noqa: PLR0913  (the keys of an effect in a recipe)
         partners = [(_named(other, r, held), r) for other, r in (correlated_with or {}).items()]
         sources = (datasets.sources_of(dataset.variables[n]) for n in names)
         around = Surroundings(
-            lookup, {"": dataset}, lambda: frozenset().union(*sources), uuid.uuid4().hex
+            lookup, {"": dataset}, lambda: frozenset().union(*sources), new_source()
         )
         result, effect = declare(name, spec, quantity, around, partners, quantity.dims)
         if effect:

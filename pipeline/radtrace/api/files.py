@@ -1,9 +1,9 @@
 """Opening files, running recipes and writing products."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -11,6 +11,7 @@ from radtrace.errors import InputError
 from radtrace.products import datasets, writing
 from radtrace.products.encoding import Detail
 from radtrace.products.inputs import Input
+from radtrace.recipes.methods import Method
 from radtrace.recipes.running import Request, prepare
 
 
@@ -59,11 +60,11 @@ def write(
             f"a {type(dataset).__name__} is no product. Pass the Dataset of one level."
         )
     target = Path(path).expanduser()
-    writing.write(datasets.to_table(dataset, detail=detail), target, overwrite=overwrite)
+    writing.write({target: datasets.to_table(dataset, detail=detail)}, overwrite=overwrite)
     return target
 
 
-def run(
+def run(  # noqa: PLR0913
     recipe: str | PathLike[str],
     inputs: Mapping[str, str | PathLike[str]] | None = None,
     *,
@@ -72,6 +73,14 @@ def run(
     detail: Detail = "full",
     chunks: Mapping[str, int] | None = None,
     plugins: Iterable[object] = (),
+    only: Collection[str] = (),
+    without: Collection[str] = (),
+    method: Literal["first-order", "mc"] = "first-order",
+    draws: int | None = None,
+    seed: int | None = None,
+    tolerance: float | None = None,
+    coverage: float | None = None,
+    correlation_along: str | Sequence[str] | None = None,
 ) -> dict[str, xr.Dataset]:
     """Check a recipe, and return each of its levels as a lazy Dataset.
 
@@ -87,6 +96,10 @@ def run(
         The last level.
     plugins
         Stages and readers, or the modules or `.py` files that hold them.
+    only, without
+        The names of the effects to keep, and to leave out.
+    method
+        With `mc`, the arguments after it are those of `monte_carlo`.
     """
     for alias, path in (inputs or {}).items():
         if not isinstance(path, str | PathLike):
@@ -94,6 +107,13 @@ def run(
                 f"input '{alias}' is a {type(path).__name__}. Write it to a file, "
                 "and give the path."
             )
+    sampling = {
+        "draws": draws,
+        "seed": seed,
+        "tolerance": tolerance,
+        "coverage": coverage,
+        "correlation_along": correlation_along,
+    }
     request = Request(
         recipe=Path(recipe),
         inputs={alias: Path(path) for alias, path in (inputs or {}).items()},
@@ -102,5 +122,6 @@ def run(
         detail=detail,
         chunks=chunks,
         plugins=plugins,
+        method=Method.named(method, only, without, sampling),
     )
     return {level: datasets.to_dataset(table) for level, table in prepare(request).tables.items()}

@@ -112,6 +112,8 @@ def print_budget(frame: "pd.DataFrame") -> None:
     ]
     header = ["effect", "class", "pdf", "u", "u, %", "share, %", "u of one value"]
     print_table(header[: 3 + len(formats)], rows, numeric=range(3, 7))
+    if about["method"] != "first order":
+        print(printable(f"\nBy {about['method']}."))
     if about["not_quantified"]:
         print(printable(f"\nNot quantified: {', '.join(about['not_quantified'])}."))
     if about["approximate"]:

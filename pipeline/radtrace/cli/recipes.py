@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from radtrace.cli.console import AsJson, print_json, print_table
-from radtrace.cli.run import Plugins
+from radtrace.cli.options import Plugins
 from radtrace.errors import InputError, suggest
 
 

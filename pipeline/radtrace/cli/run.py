@@ -9,7 +9,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from radtrace.cli.budget import selection
 from radtrace.cli.console import AsJson, pairs, print_json, progress_bar
+from radtrace.cli.options import (
+    Changes,
+    Chunks,
+    Coverage,
+    Inputs,
+    Only,
+    Overwrite,
+    Plugins,
+    Recipe,
+    Scheduler,
+    Seed,
+    Without,
+    chunk_lengths,
+    names,
+    sampling,
+)
 from radtrace.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,29 +47,6 @@ class Detail(StrEnum):
     summary = "summary"
 
 
-Recipe = Annotated[str, typer.Argument(help="A recipe file, or the name of a built-in recipe.")]
-Inputs = Annotated[
-    list[str] | None, typer.Option("--input", metavar="ALIAS=PATH", help="The file of an input.")
-]
-Changes = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="A dotted path into the recipe, and a YAML value."
-    ),
-]
-Chunks = Annotated[list[str] | None, typer.Option(metavar="y=256,x=512", help="Chunk lengths.")]
-Plugins = Annotated[
-    list[str] | None,
-    typer.Option("--plugin", metavar="FILE.py|MODULE", help="Your own steps and readers."),
-]
-Scheduler = Annotated[
-    str, typer.Option(metavar="threads|local|tcp://...", help="Where dask computes.")
-]
-Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Replace files that radtrace did not write.")
-]
-
-
 def run(  # noqa: PLR0913
     recipe: Recipe,
     *,
@@ -71,10 +65,40 @@ def run(  # noqa: PLR0913
     plugins: Plugins = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
+    only: Only = None,
+    without: Without = None,
+    method: Annotated[
+        str, typer.Option(metavar="first-order|mc", help="How uncertainty is propagated.")
+    ] = "first-order",
+    draws: Annotated[
+        int | None, sampling("How many; 1000 unless given. With --tolerance, the most.")
+    ] = None,
+    seed: Seed = None,
+    tolerance: Annotated[
+        float | None, sampling("Draw until the results are this share of u from settled.")
+    ] = None,
+    coverage: Coverage = None,
+    correlation_along: Annotated[
+        list[str] | None, sampling("Give the correlation of the draws.", "DIM")
+    ] = None,
+    draws_at: Annotated[
+        list[str] | None, sampling("Keep the draws at a pixel.", "y=0,x=300")
+    ] = None,
+    ensemble: Annotated[bool, sampling("Keep all the draws.", None, "--ensemble")] = False,
 ) -> None:
     """Run a recipe, and write one product for each level."""
+    from radtrace.recipes.methods import Method
     from radtrace.recipes.running import Request, prepare
 
+    options = {
+        "draws": draws,
+        "seed": seed,
+        "tolerance": tolerance,
+        "coverage": coverage,
+        "correlation_along": names(correlation_along) or None,
+        "draws_at": [selection([pixel], "--draws-at") for pixel in draws_at or ()] or None,
+        "ensemble": ensemble or None,
+    }
     request = Request(
         recipe=recipe,
         inputs=pairs(inputs, "--input"),
@@ -84,22 +108,15 @@ def run(  # noqa: PLR0913
         detail=detail.value,
         chunks=chunk_lengths(chunks),
         plugins=plugins or (),
+        method=Method.named(method, names(only), names(without), options),
     )
-    prepared = prepare(request)
     with computing_on(scheduler):
+        prepared = prepare(request)
         written = write_levels(prepared, out, file_format, overwrite=overwrite)
     if as_json:
         print_json({"recipe": prepared.recipe.name, "levels": written})
     else:
         print(*(level["path"] for level in written.values()), sep="\n")
-
-
-def chunk_lengths(given: list[str] | None) -> dict[str, Any]:
-    """Return the lengths of `--chunks`. What is no number stays text, and is refused later."""
-    return {
-        dim: int(n) if n.isdecimal() else n
-        for dim, n in pairs(given, "--chunks", commas=True).items()
-    }
 
 
 def write_levels(
@@ -118,16 +135,18 @@ def write_levels(
                 )
         check_target(path, overwrite=overwrite)
     written = {}
-    for level, table in prepared.tables.items():
+    for group in [list(paths)] if prepared.together else [[level] for level in paths]:
         start = time.perf_counter()
-        with progress_bar(level.ljust(max(map(len, paths)))) as progress:
-            writing.write(table, paths[level], overwrite=True, progress=progress)
+        with progress_bar(", ".join(group).ljust(max(map(len, paths)))) as progress:
+            writing.write(
+                {paths[level]: prepared.tables[level] for level in group},
+                overwrite=True,
+                progress=progress,
+            )
         seconds = round(time.perf_counter() - start, 3)
-        written[level] = {
-            "path": str(paths[level]),
-            "variables": list(table.quantities),
-            "seconds": seconds,
-        }
+        for level in group:
+            variables = list(prepared.tables[level].quantities)
+            written[level] = {"path": str(paths[level]), "variables": variables, "seconds": seconds}
     return written
 
 

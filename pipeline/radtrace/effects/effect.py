@@ -1,5 +1,6 @@
 """An effect: a random field of unit variance, and what is known about it."""
 
+import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
@@ -12,6 +13,8 @@ from radtrace.effects.forms import Form
 from radtrace.effects.shapes import Shape
 from radtrace.effects.validity import least_eigenvalue
 from radtrace.errors import InputError
+
+_MEMORY, _FLEETING = "memory:", "-memory"
 
 Maturity = Annotated[int, Field(ge=0, le=3)]
 
@@ -70,7 +73,18 @@ class Effect:
 
 def identity(name: str, origins: Iterable[str]) -> str:
     """Return the identity of an effect from its name and what it is tied to."""
-    return digest(name, *sorted(set(origins)))
+    tied_to = sorted(set(origins))
+    return digest(name, *tied_to) + _FLEETING * any(o.startswith(_MEMORY) for o in tied_to)
+
+
+def new_source() -> str:
+    """Return a source for data made in memory, which is like no other."""
+    return _MEMORY + uuid.uuid4().hex
+
+
+def is_repeatable(key: str) -> bool:
+    """Return whether another process would come to the same identity."""
+    return not key.endswith(_FLEETING)
 
 
 def correlate(a: Effect, b: Effect, r: float) -> Effect:

@@ -1,7 +1,10 @@
 """PDF shapes."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 Shape = Literal["gaussian", "rectangular", "triangular", "arcsine", "student_t"]
 
@@ -21,3 +24,23 @@ SPELLINGS: dict[str, Shape] = {
     "uniform": "rectangular",
     "u-distribution": "arcsine",
 }
+
+
+def from_gaussian(shape: str, dof: float | None, z: NDArray[Any]) -> NDArray[Any]:
+    """Return numbers of this shape and unit variance, at the quantiles of Gaussian ones."""
+    from scipy import special
+
+    if shape == "gaussian":
+        return z
+    # The nearer tail keeps its precision where the cumulative probability would round to 1.
+    tail = special.ndtr(-abs(z))
+    if shape == "student_t":
+        assert dof is not None
+        size = -special.stdtrit(dof, tail) * math.sqrt((dof - 2) / dof)
+    elif shape == "rectangular":
+        size = (1 - 2 * tail) * DIVISORS[shape]
+    elif shape == "triangular":
+        size = (1 - np.sqrt(2 * tail)) * DIVISORS[shape]
+    else:
+        size = np.cos(np.pi * tail) * DIVISORS[shape]
+    return np.asarray(np.copysign(size, z))

@@ -9,16 +9,18 @@ import numpy as np
 from radtrace.digests import digest
 from radtrace.effects.effect import Effect
 from radtrace.effects.forms import SYSTEMATIC, Form, Matrix
+from radtrace.errors import InputError
 from radtrace.products import spelling
 from radtrace.products.factors import Factors, is_storable
 from radtrace.products.record import Record
 from radtrace.products.table import Column, Table
 from radtrace.propagation.coordinates import is_projection
 from radtrace.propagation.covariance import deviation
-from radtrace.propagation.description import KINDS, Along, Description, describe, estimate
+from radtrace.propagation.description import Along, Description, by_class, describe, estimate
 from radtrace.propagation.lazy.algebra import total
 from radtrace.propagation.lazy.fields import Axis, Constant, Field, apply, arrange, cast
 from radtrace.propagation.lazy.indexing import indices, rename
+from radtrace.propagation.quantity import Quantity
 from radtrace.propagation.terms import Term, effects_of, entries
 
 #: The longest dimension whose form is written out as a matrix.
@@ -66,14 +68,14 @@ class Components:
                 f"u_{self.name}", quantity.uncertainty, "combined standard uncertainty"
             )
             ancillary.append(combined)
-            exactness = {spelling.EXACTNESS: _APPROXIMATE if quantity.approximate else _EXACT}
+            exactness = {spelling.EXACTNESS: _exactness(quantity)}
             self.table.columns[combined].attrs.update(exactness)
             if "standard_name" in self.attrs:
                 standard = f"{self.attrs['standard_name']} standard_error"
                 self.table.columns[combined].attrs["standard_name"] = standard
             names = [self._component(*part, summary=summary) for part in self._parts(summary)]
             self.attrs |= {spelling.COMPONENTS: names, **exactness}
-        flags = self._flags()
+        flags, extras = self._flags(), self._extras()
         if ancillary := [*ancillary, *filter(None, [flags])]:
             self.attrs[spelling.ANCILLARY] = " ".join(ancillary)
         if quantity.unquantified:
@@ -84,25 +86,40 @@ class Components:
             flags=flags,
             unquantified=dict(quantity.unquantified),
             approximate=quantity.approximate,
+            monte_carlo=quantity.sampled and quantity.sampled.statement,
+            extras=extras,
             **self.factors.record(),
         )
         self.attrs |= {**self.mapping, spelling.RECORD: record.text()}
 
     def _parts(self, summary: bool) -> list[tuple[str, Sequence[Term], Field]]:
-        parts = entries(self.quantity.terms)
-        if not summary:
-            return [(name, terms, self.quantity.variances[name]) for name, terms in parts.items()]
-        kinds = {name: describe(terms, self.quantity.axes).kind for name, terms in parts.items()}
-        classes = {kind: [name for name in parts if kinds[name] == kind] for kind in KINDS}
-        return [
-            (
-                kind,
-                [t for n in names for t in parts[n]],
-                total(self.quantity.variances[n] for n in names),
+        quantity, variances = self.quantity, self.quantity.variances
+        parts = entries(quantity.terms)
+        if not summary and parts.keys() == variances.keys():
+            return [(name, terms, variances[name]) for name, terms in parts.items()]
+        classes = by_class(quantity.terms, quantity.axes)
+        if parts.keys() == variances.keys():
+            variances = {
+                k: total(variances[n] for n in parts if parts[n][0] in c)
+                for k, c in classes.items()
+            }
+        elif not summary or classes.keys() != variances.keys():
+            raise InputError(
+                f"'{self.name}' was drawn by class. Write it whole, with detail='summary'."
             )
-            for kind, names in classes.items()
-            if names
-        ]
+        return [(kind, terms, variances[kind]) for kind, terms in classes.items()]
+
+    def _extras(self) -> dict[str, str]:
+        """Add the further results of Monte Carlo."""
+        names = {}
+        for key, (field, attrs) in (
+            self.quantity.sampled.extras if self.quantity.sampled else {}
+        ).items():
+            is_image = set(field.dims) == set(self.quantity.dims)
+            stored = arrange(cast(field, self.dtype), self.quantity.axes) if is_image else field
+            full = {**attrs, **(self.mapping if is_image else {})}
+            names[key] = self.factors.add(self.table.unused(f"{self.name}_{key}"), stored, full)
+        return names
 
     def _image(self, name: str, field: Field, title: str) -> str:
         """Add a variable with the shape and the units of the value."""
@@ -216,6 +233,12 @@ class Components:
         return self.factors.add(
             self.table.unused(f"{self.name}_flags"), bits, {**attrs, **self.mapping}
         )
+
+
+def _exactness(quantity: Quantity) -> str:
+    if quantity.sampled:
+        return "; ".join([quantity.sampled.statement, *[_APPROXIMATE] * quantity.approximate])
+    return _APPROXIMATE if quantity.approximate else _EXACT
 
 
 def _needs_matrix(along: Along, axis: Axis) -> bool:

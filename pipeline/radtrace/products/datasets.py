@@ -4,7 +4,6 @@ The encoding of each value holds its quantity. xarray keeps an encoding through 
 `transpose`, and drops it in arithmetic, which is how a cut is told from a calculation.
 """
 
-import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,6 +13,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from radtrace.effects.effect import new_source
 from radtrace.errors import InputError, suggest
 from radtrace.products import decoding, foreign, spelling
 from radtrace.products.encoding import Detail, encode
@@ -170,7 +170,7 @@ def sources_of(variable: xr.Variable) -> frozenset[str]:
         return live.quantity.sources
     if spelling.RECORD in variable.attrs and _MARKS & variable.encoding.keys():
         return frozenset(Record.parse(variable.attrs[spelling.RECORD], "a variable").sources)
-    return frozenset({f"memory:{uuid.uuid4().hex}"})
+    return frozenset({new_source()})
 
 
 def to_quantity(dataset: xr.Dataset, name: str) -> Quantity:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from radtrace.effects.catalogue import parse_form
@@ -12,11 +13,11 @@ from radtrace.products import spelling
 from radtrace.products.plain import Variables
 from radtrace.products.record import EffectRecord, Record, TermRecord
 from radtrace.propagation.declaration import ROUNDING
-from radtrace.propagation.lazy.fields import Constant
+from radtrace.propagation.lazy.fields import Constant, apply
 from radtrace.propagation.lazy.graph import compute
 from radtrace.propagation.lazy.indexing import indices, known, rename
-from radtrace.propagation.quantity import Origin, Quantity
-from radtrace.propagation.terms import Term
+from radtrace.propagation.quantity import Origin, Quantity, Sampled
+from radtrace.propagation.terms import Term, entries
 
 
 def record_of(dataset: xr.Dataset, name: str) -> Record | None:
@@ -61,8 +62,26 @@ def decode(variables: Variables, name: str, record: Record) -> Quantity:
         terms=terms,
         unquantified=record.unquantified,
         approximate=record.approximate,
-        origin=Origin(lambda value: value, (quantity,), terms),
+        origin=Origin(lambda value: value, (quantity,), terms, stored=True),
+        sampled=_sampled(variables, name, record, terms),
     )
+
+
+def _sampled(
+    variables: Variables, name: str, record: Record, terms: tuple[Term, ...]
+) -> Sampled | None:
+    if record.monte_carlo is None:
+        return None
+    held = variables.dataset.variables
+    components = zip(entries(terms), spelling.components(held[name]), strict=True)
+    variances = {
+        label: apply(np.square, variables.floats(component)) for label, component in components
+    }
+    extras = {
+        key: (variables.floats(n), spelling.descriptive(held[n].attrs))
+        for key, n in record.extras.items()
+    }
+    return Sampled(variances, extras, record.monte_carlo)
 
 
 def _term(

@@ -22,17 +22,8 @@ _DETAIL = {
 }
 
 
-def encode(
-    quantities: Mapping[str, Quantity],
-    attrs: Mapping[Any, Any],
-    *,
-    detail: Detail = "full",
-    dtypes: Mapping[str, DTypeLike] | None = None,
-    beside: xr.Dataset | None = None,
-) -> Table:
-    """Lay out quantities, and the plain variables `beside` them, as one product."""
-    if detail not in _DETAIL:
-        raise InputError(f"detail is {detail!r}. Choose 'full' or 'summary'.")
+def frame(quantities: Mapping[str, Quantity], beside: xr.Dataset | None = None) -> Table:
+    """Return a table with the coordinates of quantities, or refuse them as one product."""
     table = Table(quantities=dict(quantities), coords=_shared_coords(list(quantities.values())))
     if beside is not None:
         table.others = {str(name): beside.variables[name] for name in beside.data_vars}
@@ -44,6 +35,21 @@ def encode(
         table.coords[dim + coordinates.SOURCE_INDEX] = index
     table.coords = placed(table.coords)
     _check_names(table)
+    return table
+
+
+def encode(
+    quantities: Mapping[str, Quantity],
+    attrs: Mapping[Any, Any],
+    *,
+    detail: Detail = "full",
+    dtypes: Mapping[str, DTypeLike] | None = None,
+    beside: xr.Dataset | None = None,
+) -> Table:
+    """Lay out quantities, and the plain variables `beside` them, as one product."""
+    if detail not in _DETAIL:
+        raise InputError(f"detail is {detail!r}. Choose 'full' or 'summary'.")
+    table = frame(quantities, beside)
     # obsarray takes a variable of n dimensions to have the Dataset's first n.
     ordered = sorted(quantities, key=lambda name: len(quantities[name].dims))
     writers = [Components(table, n, np.dtype((dtypes or {}).get(n, float))) for n in ordered]

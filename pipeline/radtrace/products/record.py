@@ -62,6 +62,10 @@ class Record(_Model):
     flags: str | None = None
     unquantified: dict[str, Notes] = {}
     approximate: bool = False
+    monte_carlo: str | None = Field(
+        None, description="How it was drawn. The terms are first order."
+    )
+    extras: dict[str, str] = Field({}, description="The variables of further Monte Carlo results.")
 
     def text(self) -> str:
         """Return the record as it is stored."""

@@ -3,7 +3,8 @@
 import json
 import math
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,9 +24,10 @@ from radtrace.products.table import Column, Table
 from radtrace.propagation.lazy.fields import Array, Field, apply, cast
 from radtrace.propagation.lazy.graph import Compiler, Job, Tile
 from radtrace.propagation.lazy.sources import from_variable
-from radtrace.propagation.lazy.streaming import stream
+from radtrace.propagation.lazy.streaming import Progress, stream
 
-Progress = Callable[[int, int], None]
+#: A product, and a variable in it.
+Target = tuple[Path, str]
 
 SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
 _CHUNK = 1 << 18
@@ -33,74 +35,75 @@ _FEW_LAYERS = 16
 
 
 def write(
-    table: Table, path: Path, *, overwrite: bool = False, progress: Progress | None = None
+    tables: Mapping[Path, Table], *, overwrite: bool = False, progress: Progress | None = None
 ) -> None:
-    """Write a table: as Zarr if the path ends in `.zarr`, else as netCDF4."""
-    check_target(path, overwrite=overwrite)
-    columns = _columns(table)
-    if not columns and not table.others:
-        raise InputError("there is no value to write. Keep a variable, with its uncertainty.")
-    fields = {name: _as_stored(column) for name, column in columns.items()}
+    """Write tables in one pass: as Zarr where the path ends in `.zarr`, else as netCDF4."""
+    columns = {path: _columns(table) for path, table in tables.items()}
+    for path, table in tables.items():
+        check_target(path, overwrite=overwrite)
+        if not columns[path] and not table.others:
+            raise InputError("there is no value to write. Keep a variable, with its uncertainty.")
+    fields = {
+        (path, name): _as_stored(c) for path, own in columns.items() for name, c in own.items()
+    }
     compiler = Compiler(fields.values())
     jobs = compiler.jobs(list(fields.values()))
-    names = [
-        [[n for n, f in fields.items() if f.token == field.token] for field in job.fields]
-        for job in jobs
-    ]
+    targets: dict[str, list[Target]] = {field.token: [] for field in fields.values()}
+    for target, field in fields.items():
+        targets[field.token].append(target)
     chunks = {
-        name: _chunk(tuple(job.lengths[dim] for dim in field.dims), field.shape)
-        for job, groups in zip(jobs, names, strict=True)
-        for field, group in zip(job.fields, groups, strict=True)
-        for name in group
+        f.token: _chunk(tuple(job.lengths[dim] for dim in f.dims), f.shape)
+        for job in jobs
+        for f in job.fields
     }
-    with replacing(path) as temporary:
-        store: Store = Zarr(temporary) if path.suffix == SUFFIXES["zarr"] else NetCDF(temporary)
-        store.create(*_template(table, columns), chunks)
-        _fill(store, compiler, list(zip(jobs, names, strict=True)), progress)
-        store.finish()
+    with ExitStack() as placing:
+        stores: dict[Path, Store] = {}
+        for path, table in tables.items():
+            kind = Zarr if path.suffix == SUFFIXES["zarr"] else NetCDF
+            stores[path] = kind(placing.enter_context(replacing(path)))
+            own = {name: chunks[fields[path, name].token] for name in columns[path]}
+            stores[path].create(*_template(table, columns[path]), own)
+        _fill(stores, compiler, jobs, targets, progress)
+        for store in stores.values():
+            store.finish()
 
 
 def _fill(
-    store: Store,
+    stores: Mapping[Path, Store],
     compiler: Compiler,
-    jobs: Sequence[tuple[Job, list[list[str]]]],
+    jobs: Sequence[Job],
+    targets: Mapping[str, list[Target]],
     progress: Progress | None,
 ) -> None:
     graph: dict[Any, Any] = {}
     keys: list[Any] = []
-    for job, names in jobs:
+    for job in jobs:
         # These tasks write, so a cluster must not take them for those of an earlier run.
         job.name += f"-{uuid.uuid4().hex[:8]}"
-        layers, tiles = compiler.graph(
-            job, partial(_pack, store, names, [f.dims for f in job.fields])
-        )
+        outputs = [(field.dims, targets[field.token]) for field in job.fields]
+        layers, tiles = compiler.graph(job, partial(_pack, stores, outputs))
         graph |= layers
         keys += tiles
-    done = 0
-    with store.receiving() as receive:
+    with ExitStack() as stack:
+        receivers = {path: stack.enter_context(store.receiving()) for path, store in stores.items()}
 
-        def take(packed: list[Any]) -> None:
-            nonlocal done
-            for part in packed:
-                receive(part)
-            done += 1
-            if progress:
-                progress(done, len(keys))
+        def take(packed: list[tuple[Path, Any]]) -> None:
+            for path, part in packed:
+                receivers[path](part)
 
-        stream(graph, keys, take)
+        stream(graph, keys, take, progress)
 
 
 def _pack(
-    store: Store,
-    names: list[list[str]],
-    dims: list[tuple[str, ...]],
+    stores: Mapping[Path, Store],
+    outputs: Sequence[tuple[tuple[str, ...], list[Target]]],
     tile: Tile,
     results: dict[int, Array],
-) -> list[Any]:
+) -> list[tuple[Path, Any]]:
     return [
-        store.pack(name, tuple(tile[dim].start for dim in dims[i]), values)
+        (path, stores[path].pack(name, tuple(tile[dim].start for dim in outputs[i][0]), values))
         for i, values in results.items()
-        for name in names[i]
+        for path, name in outputs[i][1]
     ]
 
 

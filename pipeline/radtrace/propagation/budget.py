@@ -1,17 +1,17 @@
 """Uncertainty budgets: what each effect adds at a pixel, or to the mean of a region."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from radtrace.propagation.contraction import MEAN, summed
-from radtrace.propagation.description import describe
+from radtrace.propagation.description import by_class, describe
 from radtrace.propagation.lazy.algebra import times
 from radtrace.propagation.lazy.fields import Field, apply, arrange
 from radtrace.propagation.lazy.graph import compute
-from radtrace.propagation.lazy.indexing import rename
+from radtrace.propagation.lazy.indexing import indices, rename
 from radtrace.propagation.means import mean
-from radtrace.propagation.quantity import Quantity
+from radtrace.propagation.quantity import Quantity, warn_if_sampled
 from radtrace.propagation.terms import effects_of, entries
 
 
@@ -36,6 +36,7 @@ class Budget:
     count: int
     rows: list[Row]
     approximate: bool
+    method: str
 
     @property
     def u(self) -> float:
@@ -45,6 +46,11 @@ class Budget:
 
 def budget(region: Quantity, whole: Quantity) -> Budget:
     """Compute the budget of a region. Effects are classed as they are in the `whole` variable."""
+    if region.value.size == 1:
+        region = region.take({dim: indices(0) for dim in region.dims})
+    elif region.sampled:
+        warn_if_sampled(region)
+        region = replace(region, sampled=None)
     result = mean(region, over=region.dims) if region.dims else region
     names = {dim: f"{dim}{MEAN}0" for dim in region.dims}
     present = apply(np.isfinite, region.value)
@@ -53,9 +59,9 @@ def budget(region: Quantity, whole: Quantity) -> Budget:
         masked = rename(arrange(times(present, field), region.axes), names)
         return summed([masked], names.values()) if names else masked
 
-    parts = {
-        name: terms for name, terms in entries(whole.terms).items() if name in result.variances
-    }
+    parts = entries(whole.terms)
+    if parts.keys() != result.variances.keys():
+        parts = by_class(whole.terms, whole.axes)
     fields = [f for name in parts for f in (result.variances[name], pooled(region.variances[name]))]
     value, count, *sums = map(float, compute(result.value, pooled(present), *fields))
     rows = []
@@ -67,4 +73,10 @@ def budget(region: Quantity, whole: Quantity) -> Budget:
         rows.append(
             Row(name, describe(terms, whole.axes).kind, pdf, float(u), float(u_pixel), source)
         )
-    return Budget(value, int(count), rows, result.approximate)
+    return Budget(
+        value,
+        int(count),
+        rows,
+        result.approximate,
+        result.sampled.statement if result.sampled else "first order",
+    )

@@ -16,7 +16,7 @@ from radtrace.propagation.elementwise import equation
 from radtrace.propagation.lazy.fields import Array, Axis, Constant, Field, apply, arrange
 from radtrace.propagation.lazy.graph import compute
 from radtrace.propagation.lazy.indexing import indices
-from radtrace.propagation.quantity import Origin, Quantity, aligned, joint_coords
+from radtrace.propagation.quantity import Origin, Quantity, aligned, joint_coords, warn_if_sampled
 from radtrace.propagation.terms import Term, collect
 
 Lookup = Callable[[str], Quantity]
@@ -91,8 +91,10 @@ def widened(quantity: Quantity, dim: str, like: Quantity) -> Quantity:
 def sized(
     quantity: Quantity, name: str, magnitude: Magnitude, divisor: float, lookup: Lookup
 ) -> tuple[Quantity, list[Field]]:
-    """Return the signed factors of a standard uncertainty, and the quantity on their grid."""
-    size = evaluate(magnitude.expression, lambda n: replace(lookup(n), terms=(), flags=None))
+    """Return the quantity on the grid of a size, and the factors of that size."""
+    size = evaluate(
+        magnitude.expression, lambda n: replace(lookup(n), terms=(), flags=None, sampled=None)
+    )
     fitted, size = aligned([quantity, size])
     if fitted.value.shape != quantity.value.shape:
         raise InputError(f"the size does not cover all of '{quantity.name}'. Cut both alike.")
@@ -100,7 +102,7 @@ def sized(
         raise InputError("the size is not a number. Check its equation.")
     factors = [checked(size.value, name)]
     if magnitude.units == "%":
-        factors += [fitted.value, Constant(0.01)]
+        factors.append(Constant(0.01))
     elif magnitude.units:
         factors.append(Constant(units.factor(magnitude.units, quantity.attrs.get("units"))))
     for dim in (dim for dim in size.dims if dim not in quantity.axes):
@@ -177,12 +179,19 @@ def bind(effect: Effect, quantity: Quantity, lookup: Lookup) -> tuple[Effect, di
 
 
 def attach(
-    quantity: Quantity, effect: Effect, factors: list[Field], positions: Mapping[str, Constant]
+    quantity: Quantity,
+    effect: Effect,
+    factors: list[Field],
+    positions: Mapping[str, Constant],
+    *,
+    relative: bool = False,
 ) -> Quantity:
-    """Return a quantity with one more source of error."""
+    """Return a quantity with one more source of error, which may be `relative` to its value."""
+    warn_if_sampled(quantity)
     term = Term(effect, (), positions).scaled(*factors)
     return replace(
         quantity,
-        terms=collect([*quantity.terms, term]),
-        origin=Origin(lambda value: value, (quantity,), (term,)),
+        terms=collect([*quantity.terms, term.scaled(quantity.value) if relative else term]),
+        origin=Origin(lambda value: value, (quantity,), (term,), relative),
+        sampled=None,
     )

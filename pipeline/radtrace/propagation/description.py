@@ -20,7 +20,7 @@ from radtrace.propagation.lazy.fields import (
     joint_axes,
 )
 from radtrace.propagation.lazy.indexing import gather, indices, rename
-from radtrace.propagation.terms import Term
+from radtrace.propagation.terms import Term, entries
 
 Kind = Literal["random", "systematic", "structured"]
 KINDS: tuple[Kind, ...] = ("random", "systematic", "structured")
@@ -68,6 +68,14 @@ def describe(terms: Sequence[Term], axes: Axes) -> Description:
     return Description(along, kind, plain and None not in forms)
 
 
+def by_class(terms: Sequence[Term], axes: Axes) -> dict[str, list[Term]]:
+    """Group terms into the classes that they have."""
+    classes: dict[str, list[Term]] = {kind: [] for kind in KINDS}
+    for part in entries(terms).values():
+        classes[describe(part, axes).kind] += part
+    return {kind: members for kind, members in classes.items() if members}
+
+
 def _along(terms: Sequence[Term], dim: str) -> Along:
     # Terms of effects that are independent of each other need not agree in their positions.
     by_effect: dict[str, set[tuple[str, str]]] = {}
@@ -106,7 +114,7 @@ def _rows(positions: Constant, dim: str) -> str:
 def estimate(terms: Sequence[Term], value: Field, dim: str, other: str) -> Field:
     """Return the correlation matrix along `dim`, of the covariance summed over sample pixels."""
     rest = {name: axis for name, axis in value.axes.items() if name != dim}
-    picks = _samples(rest, _SAMPLED_PIXELS)
+    picks = samples(rest, _SAMPLED_PIXELS)
     sampled = [_thinned(term).taken(picks) for term in terms]
     present = gather(apply(np.isfinite, value), picks)
     over = {name: f"{name}{MIX}0" for name in present.dims if name != dim}
@@ -119,11 +127,11 @@ def estimate(terms: Sequence[Term], value: Field, dim: str, other: str) -> Field
     joint = pooled(covariance(sampled, {dim: other}), present, rename(present, {dim: other}))
     axis = Axis(value.axes[dim].size)
     row, column = (indices(range(axis.size), {name: axis}) for name in (dim, other))
-    matrix = apply(_normalised, joint, spread, rename(spread, {dim: other}), row, column)
+    matrix = apply(normalised, joint, spread, rename(spread, {dim: other}), row, column)
     return arrange(matrix, {dim: axis, other: axis})
 
 
-def _samples(axes: Axes, most: int) -> dict[str, Constant]:
+def samples(axes: Axes, most: int) -> dict[str, Constant]:
     """Return evenly spread indices, `most` in all."""
     each = max(round(most ** (1 / max(len(axes), 1))), 2)
     return {
@@ -139,7 +147,7 @@ def _thinned(term: Term) -> Term:
     averaged = {dim: axis for dim, axis in axes.items() if is_inner(dim) and MEAN in dim}
     if extent(averaged) <= 64 * _SAMPLED_IN_MEAN:
         return term
-    picks = _samples(averaged, _SAMPLED_IN_MEAN)
+    picks = samples(averaged, _SAMPLED_IN_MEAN)
     share = np.prod([pick.size / averaged[dim].size for dim, pick in picks.items()])
     return term.taken(picks).scaled(Constant(share**-0.5))
 
@@ -150,6 +158,7 @@ def _masked(values: Array, *masks: Array) -> Array:
     return np.nan_to_num(values, posinf=0, neginf=0)
 
 
-def _normalised(joint: Array, a: Array, b: Array, row: Array, column: Array) -> Array:
+def normalised(joint: Array, a: Array, b: Array, row: Array, column: Array) -> Array:
+    """Return a correlation from a covariance and two variances; 0 where it is undefined."""
     ratio = np.clip(np.nan_to_num(joint / np.sqrt(a * b), posinf=0, neginf=0), -1, 1)
     return np.where(row == column, 1.0, ratio)

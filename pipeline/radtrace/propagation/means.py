@@ -76,9 +76,11 @@ def mean(
     share = apply(_reciprocal, summed([counted], cells.inner))
 
     def formula(values: Field) -> Field:
-        result = apply(
-            np.multiply, summed([times(counted, cells.field(values))], cells.inner), share
-        )
+        # A draw that has no result at a pixel skips it, as the chain would.
+        valid = cells.field(apply(np.isfinite, values))
+        weights = counted if values is quantity.value else times(counted, valid)
+        sums = summed([times(weights, cells.field(values))], cells.inner)
+        result = apply(np.multiply, sums, apply(_reciprocal, summed([weights], cells.inner)))
         order = [dim for dim in (*values.dims, *result.dims) if dim in result.axes]
         return arrange(result, {dim: result.axes[dim] for dim in order})
 

@@ -36,6 +36,30 @@ class Origin(NamedTuple):
     parents: tuple["Quantity", ...]
     #: The errors that enter here, on top of those of the parents.
     added: tuple[Term, ...] = ()
+    #: Whether those errors are shares of the value, and whether they were read from a product.
+    relative: bool = False
+    stored: bool = False
+
+
+class Sampled(NamedTuple):
+    """What Monte Carlo found. It stands in place of the first-order uncertainty."""
+
+    #: By effect or by class. Their sum is the variance of the draws.
+    variances: Mapping[str, Field]
+    #: Further results, such as the ends of intervals, each with its attributes.
+    extras: Mapping[str, tuple[Field, Mapping[str, Any]]]
+    statement: str
+
+    def taken(self, picks: Picks, dims: Collection[str]) -> "Sampled":
+        """Return the results at given indices. A matrix over the whole no longer holds."""
+        extras = {
+            n: (gather(f, picks), a)
+            for n, (f, a) in self.extras.items()
+            if set(f.dims) == set(dims)
+        }
+        return Sampled(
+            {n: gather(f, picks) for n, f in self.variances.items()}, extras, self.statement
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +79,7 @@ class Quantity:
     approximate: bool = False
     integers: Integers | None = None
     origin: Origin | None = None
+    sampled: Sampled | None = None
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -84,6 +109,8 @@ class Quantity:
     @cached_property
     def variances(self) -> dict[str, Field]:
         """The variance of each independent part of the error."""
+        if self.sampled:
+            return dict(self.sampled.variances)
         return {name: variance(terms) for name, terms in entries(self.terms).items()}
 
     @property
@@ -103,6 +130,7 @@ class Quantity:
             terms=collect(term.taken(own) for term in self.terms),
             flags=self.flags and replace(self.flags, bits=gather(self.flags.bits, own)),
             origin=Origin(lambda value: gather(value, own), (self,)),
+            sampled=self.sampled and self.sampled.taken(own, self.dims),
         )
 
     def cut(self, dim: str, index: Array) -> "Quantity":
@@ -118,6 +146,8 @@ def derive(
 ) -> Quantity:
     """Return the result of a step."""
     parents, collected = origin.parents, collect(terms)
+    for parent in parents:
+        warn_if_sampled(parent)
     approximate = any(parent.approximate for parent in parents)
     if not approximate and (names := _needing_summaries(collected)):
         approximate = True
@@ -140,6 +170,18 @@ def derive(
         approximate=approximate,
         origin=origin,
     )
+
+
+def warn_if_sampled(quantity: Quantity) -> None:
+    """Say that a step does not build on what Monte Carlo found."""
+    if quantity.sampled:
+        warnings.warn(
+            f"'{quantity.name}' is a result of Monte Carlo, but a further step goes on from its "
+            "first-order components. Where these are not good enough, "
+            "draw the whole chain at once.",
+            ApproximationWarning,
+            stacklevel=2,
+        )
 
 
 def _needing_summaries(terms: Sequence[Term]) -> list[str]:

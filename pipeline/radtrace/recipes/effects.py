@@ -84,7 +84,9 @@ def declare(
         effect, positions = declaration.bind(effect, quantity, around.lookup)
         for partner, r in partners:
             effect = correlate(effect, partner, r)
-    return declaration.attach(quantity, effect, factors, positions), effect
+    return declaration.attach(
+        quantity, effect, factors, positions, relative=size.units == "%"
+    ), effect
 
 
 def _was_cut(quantity: Quantity, dim: str) -> bool:

@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from radtrace.errors import InputError, suggest
-from radtrace.products.encoding import Detail, encode
+from radtrace.products.encoding import Detail, encode, frame
+from radtrace.products.ensembles import ensemble
 from radtrace.products.inputs import Input, check_chunks
 from radtrace.products.table import Table
+from radtrace.propagation.montecarlo.method import MonteCarlo
 from radtrace.recipes.chain import Chain
 from radtrace.recipes.loading import Recipe, load, locate
+from radtrace.recipes.methods import Levels, Method, every, sampled
 from radtrace.recipes.names import Names
 from radtrace.steps.registry import Registry
 
@@ -32,51 +35,85 @@ class Request:
     detail: Detail = "full"
     chunks: Mapping[str, int] | None = None
     plugins: Iterable[object] = ()
+    method: Method = field(default_factory=Method)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A recipe that has been checked whole, with the quantities of the levels that are wanted."""
+
+    recipe: Recipe
+    inputs: dict[str, Input]
+    levels: Levels
 
 
 @dataclass(frozen=True)
 class Run:
-    """A recipe that has been checked whole, and is ready to compute."""
+    """The products of a recipe, ready to compute."""
 
     recipe: Recipe
     inputs: dict[str, Input]
     tables: dict[str, Table]
+    #: Whether the tables are best written in one pass: draws cost too much to make for each.
+    together: bool = False
 
 
-def prepare(request: Request) -> Run:
+def check(request: Request) -> Checked:
     """Check a recipe against its inputs, and raise all its mistakes as one error."""
     check_chunks(request.chunks)
     registry = Registry(request.plugins)
     recipe = load(
         locate(request.recipe), request.changes, registry, as_text=request.changes_are_text
     )
-    document = recipe.document
-    if request.to is not None and request.to not in recipe.levels:
+    document, wanted = recipe.document, list(recipe.levels)
+    if request.to in wanted:
+        wanted = wanted[: wanted.index(request.to) + 1]
+    elif request.to is not None:
         document.report(
-            ("levels",), f"there is no level '{request.to}'. {suggest(request.to, recipe.levels)}"
+            ("levels",), f"there is no level '{request.to}'. {suggest(request.to, wanted)}"
         )
     inputs = _open_inputs(recipe, request, registry)
     chain = Chain(Names(recipe, inputs))
-    wanted = list(recipe.levels)
-    wanted = wanted[: wanted.index(request.to) + 1] if request.to in wanted else wanted
-    tables = {}
     for level, quantities in chain.levels.items():
         with document.checking(("levels", level)):
-            if quantities and level in wanted:
-                dtypes = dict.fromkeys(quantities, recipe.dtype)
-                attrs = _attributes(recipe, level, inputs)
-                tables[level] = encode(quantities, attrs, detail=request.detail, dtypes=dtypes)
+            frame(quantities)
     document.refuse_if_mistaken()
     for name in (name for name in recipe.added if name not in chain.used):
         others = [other for other in recipe.constants if other not in recipe.added]
         document.report(
             ("constants", name), f"the recipe uses no such constant. {suggest(name, others)}"
         )
-    if not tables:
+    if not any(chain.levels[level] for level in wanted):
         document.report(("levels",), "no variable is kept, so there is no product. Keep one.")
     document.refuse_if_mistaken()
     chain.warn_of_idle_effects()
-    return Run(recipe, inputs, tables)
+    levels = request.method.switched(chain.levels)
+    return Checked(recipe, inputs, {level: levels[level] for level in wanted if levels[level]})
+
+
+def prepare(request: Request) -> Run:
+    """Check a recipe, and lay out its products."""
+    checked = check(request)
+    recipe, inputs, levels = checked.recipe, checked.inputs, checked.levels
+    draws = {}
+    if settings := request.method.sampling:
+        kept = request.method.kept_draws(levels)
+        method = MonteCarlo(every(levels), settings)
+        levels = sampled(levels, method, by_effect=request.detail == "full")
+        draws = {
+            n: ensemble(method, q, _attributes(recipe, n, inputs), recipe.dtype)
+            for n, q in kept.items()
+        }
+    tables = {
+        level: encode(
+            q,
+            _attributes(recipe, level, inputs),
+            detail=request.detail,
+            dtypes=dict.fromkeys(q, recipe.dtype),
+        )
+        for level, q in levels.items()
+    }
+    return Run(recipe, inputs, tables | draws, together=settings is not None)
 
 
 def _open_inputs(recipe: Recipe, request: Request, registry: Registry) -> dict[str, Input]:

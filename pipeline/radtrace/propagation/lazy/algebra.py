@@ -6,14 +6,17 @@ weight, then takes no part, while an unknown that does count leaves the result u
 
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations
 from typing import Any
 
+import dask.array as da
 import numpy as np
+from numpy.typing import DTypeLike
 
 from radtrace.propagation.lazy.fields import (
     Array,
+    Axes,
     Constant,
     Field,
     Region,
@@ -81,13 +84,15 @@ class Reduction(Field):
     A partial one keeps those dimensions, and gives the part within a region, of length 1.
     """
 
+    heavy = True
+
     def __init__(
-        self, operands: Sequence[Field], over: Collection[str], combine: np.ufunc, partial: bool
+        self, operands: Sequence[Field], over: Collection[str], combine: np.ufunc, in_part: bool
     ) -> None:
         axes = joint_axes(operands)
         self.over = tuple(dim for dim in axes if dim in over)
         self.combine = combine
-        kept = {dim: axis for dim, axis in axes.items() if partial or dim not in over}
+        kept = {dim: axis for dim, axis in axes.items() if in_part or dim not in over}
         dtype = operands[0].dtype if combine is np.bitwise_or else float
         super().__init__(kept, operands, (self.over, combine.__name__), dtype)
 
@@ -129,22 +134,51 @@ class Reduction(Field):
         return align(result.reshape([sizes[dim] for dim in kept]), kept, self.dims)
 
 
-class Total(Field):
-    """A reduction across tiles. It is a dask array of its own, finished before it is used."""
+class Barrier(Field):
+    """A dask array of its own, made from the tiles of `part` and finished before it is used."""
 
     external = True
 
+    def __init__(self, axes: Axes, part: Field, key: object, dtype: DTypeLike) -> None:
+        super().__init__(axes, [part], key, dtype)
+        self.part = part
+
+    def finish(self, parts: Any) -> Any:
+        """Return the dask array of this field from that of its part."""
+        return parts
+
+
+class Staged(Barrier):
+    """A small field that is costly, computed once for all the tiles that need it."""
+
+    def __init__(self, part: Field) -> None:
+        super().__init__(part.axes, part, None, part.dtype)
+
+
+class Total(Barrier):
+    """A reduction across tiles."""
+
     def __init__(self, part: Reduction) -> None:
         axes = {dim: axis for dim, axis in part.axes.items() if dim not in part.over}
-        super().__init__(axes, [part], None, part.dtype)
-        self.part = part
+        super().__init__(axes, part, None, part.dtype)
+        self._along = tuple(part.dims.index(dim) for dim in part.over)
+        self._combine = partial(_reduce, part.combine)
+
+    def finish(self, parts: Any) -> Any:
+        """Combine the parts in a tree."""
+        return da.reduction(parts, self._combine, self._combine, self._along, dtype=self.dtype)
+
+
+def _reduce(combine: np.ufunc, array: Array, axis: Any = None, keepdims: bool = False) -> Any:
+    with np.errstate(all="ignore"):
+        return combine.reduce(array, axis=axis, keepdims=keepdims)
 
 
 def reduction(
     operands: Sequence[Field], over: Collection[str], *, tiled: bool, combine: np.ufunc = np.add
 ) -> Field:
     """Reduce one field, or sum the product of two: inside a block, or across tiles."""
-    part = Reduction(operands, over, combine, partial=tiled)
+    part = Reduction(operands, over, combine, in_part=tiled)
     return Total(part) if tiled else part
 
 

@@ -34,6 +34,10 @@ class Field:
 
     #: Whether the values are fetched from outside the block being evaluated.
     external = False
+    #: Whether the field takes much more than one pass over its own elements.
+    heavy = False
+    #: How many times the usual size a tile of this field may be.
+    tile_allowance = 1
 
     def __init__(
         self, axes: Axes, children: Sequence["Field"], key: object, dtype: DTypeLike = np.float64
@@ -44,6 +48,9 @@ class Field:
         self.size = math.prod(self.shape)
         self.children = tuple(children)
         self.dtype = np.dtype(dtype)
+        self.is_costly: bool = not self.external and (
+            self.heavy or any(c.is_costly for c in children)
+        )
         self.token: str = digest(
             type(self).__name__, key, self.dims, self.shape, *(child.token for child in children)
         )

@@ -1,5 +1,6 @@
 """Fields as dask graphs: one task for each tile, and a tree for each reduction across tiles."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import product
@@ -12,7 +13,7 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
 from radtrace.digests import digest
-from radtrace.propagation.lazy.algebra import Reduction, Total
+from radtrace.propagation.lazy.algebra import Barrier, Reduction
 from radtrace.propagation.lazy.blocks import Request, Shelf, evaluate, plan, split
 from radtrace.propagation.lazy.fields import Array, Constant, Field, Region, cut, joint_axes, walk
 from radtrace.propagation.lazy.sources import Chunked, Stored
@@ -62,7 +63,7 @@ class Job:
 
         members = self.members(tile)
         fields = [self.fields[i] for i in members]
-        used = {dim: span for dim, span in tile.items() if any(dim in f.axes for f in fields)}
+        used = {dim: tile[dim] for dim in self._block if any(dim in f.axes for f in fields)}
         shelf = Shelf(self.inputs(tile), read)
         return dict(zip(members, evaluate(fields, used, self._block, shelf.fetch), strict=True))
 
@@ -109,20 +110,21 @@ class Compiler:
 
     def __init__(self, fields: Iterable[Field]) -> None:
         self._arrays: dict[str, da.Array] = {}
-        depth: dict[str, int] = {}
-        rounds: dict[int, list[Total]] = {}
-        for field in walk(fields):
-            below = max((depth[child.token] for child in field.children), default=0)
-            depth[field.token] = below + isinstance(field, Total)
-            if isinstance(field, Total):
-                rounds.setdefault(below, []).append(field)
+        # How many barriers lie between each field and the results.
+        height: dict[str, int] = defaultdict(int)
+        rounds: dict[int, list[Barrier]] = defaultdict(list)
+        for field in reversed(list(walk(fields))):
+            below = height[field.token] + isinstance(field, Barrier)
+            height |= {child.token: max(height[child.token], below) for child in field.children}
+            if isinstance(field, Barrier):
+                rounds[below].append(field)
             elif isinstance(field, Chunked):
                 self._arrays[field.token] = field.array
-        # Reductions that do not wait for each other share one pass over the scene.
-        for _, totals in sorted(rounds.items()):
-            parts = self.arrays([total.part for total in totals])
-            for total, part in zip(totals, parts, strict=True):
-                self._arrays[total.token] = _combine(total.part, part)
+        # Barriers that do not wait for each other share one pass over the scene.
+        for _, barriers in sorted(rounds.items(), reverse=True):
+            parts = self.arrays([barrier.part for barrier in barriers])
+            for barrier, part in zip(barriers, parts, strict=True):
+                self._arrays[barrier.token] = barrier.finish(part)
 
     def jobs(self, fields: Sequence[Field], fixed: Mapping[str, int] | None = None) -> list[Job]:
         """Group fields whose dimensions agree in length."""
@@ -153,7 +155,11 @@ class Compiler:
                 if field.token in arrays
                 for block in _touched(_block_numbers(region, job.edges[field.token]))
             }
-            key = (job.name, *(span.start // job.lengths[dim] for dim, span in tile.items()), 0)
+            key = (
+                job.name,
+                *(span.start // job.lengths[dim] for dim, span in tile.items()),
+                "tile",
+            )
             task = partial(_run, tile, list(names), finish)
             layer[key] = (task, f"{job.name}-job", *names.values())
             tiles[key] = tile
@@ -189,18 +195,6 @@ def _chunks(field: Field, job: Job) -> tuple[tuple[int, ...], ...]:
         for dim, size in zip(field.dims, field.shape, strict=True)
         for step in [job.lengths[dim]]
     )
-
-
-def _combine(part: Reduction, parts: da.Array) -> da.Array:
-    axes = tuple(part.dims.index(dim) for dim in part.over)
-    reduce = partial(_reduce, part.combine)
-    combined: da.Array = da.reduction(parts, reduce, reduce, axis=axes, dtype=part.dtype)
-    return combined
-
-
-def _reduce(combine: np.ufunc, array: Array, axis: Any = None, keepdims: bool = False) -> Any:
-    with np.errstate(all="ignore"):
-        return combine.reduce(array, axis=axis, keepdims=keepdims)
 
 
 def compute(*fields: Field) -> list[Array]:

@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from radtrace.propagation.lazy.blocks import Step, plan
-from radtrace.propagation.lazy.fields import Field, joint_axes
-from radtrace.propagation.lazy.sources import Stored
+from radtrace.propagation.lazy.fields import Constant, Field, joint_axes
+from radtrace.propagation.lazy.sources import Chunked, Stored
 
 #: Elements in the largest array that a task reads or returns.
 TILE = 1 << 21
 #: Elements in the largest temporary: a few of these stay in the processor's cache.
 BLOCK = 1 << 17
+# What a task computes in blocks may be this much larger, which bounds its time and its plan.
+_WORK_OF_TILE = 8
 # A smaller piece that repeats this much more work is not worth having, unless it is far too large.
 _TOLERATED_WORK = 1.4
 _TOLERATED_EXCESS = 16
@@ -26,22 +28,35 @@ def tile_lengths(fields: Sequence[Field], fixed: Mapping[str, int]) -> Lengths:
     start = {dim: min(given[dim] or size, size) for dim, size in sizes.items()}
     results = {field.token for field in fields}
 
-    def held(step: Step) -> bool:
-        return step.field.token in results or not step.needs
+    def budget(step: Step) -> int:
+        held = step.field.token in results or isinstance(step.field, Stored | Chunked | Constant)
+        return TILE * (step.field.tile_allowance if held else _WORK_OF_TILE)
 
-    free = [dim for dim in axes if not given[dim]]
-    return _shrink(fields, sizes, start, free, TILE, held)
+    return _shrink(
+        fields, sizes, start, [dim for dim in axes if not given[dim]], budget, _read_effort
+    )
 
 
 def block_lengths(fields: Sequence[Field], tile: Lengths) -> Lengths:
-    """Return a block length for each dimension of a tile."""
-    return _shrink(fields, tile, tile, list(tile), BLOCK, lambda step: True)
+    """Return a block length for each dimension of a tile, the outermost loop first."""
+    lengths = _shrink(fields, tile, tile, list(tile), lambda step: BLOCK, _elements)
+    # What lacks a dimension is kept while that dimension is looped over, so it should be little.
+    steps = _steps(fields, lengths)
+    weight = {dim: sum(_elements(s) for s in steps if dim not in s.field.axes) for dim in tile}
+    return {dim: lengths[dim] for dim in sorted(tile, key=weight.__getitem__)}
 
 
-def _effort(step: Step, *, reading: bool) -> int:
-    if reading and isinstance(step.field, Stored):
-        return step.field.effort(step.region)
+def _steps(fields: Sequence[Field], lengths: Lengths) -> list[Step]:
+    spans = {dim: range(length) for dim, length in lengths.items()}
+    return list(plan((field, field.cover(spans)) for field in fields).values())
+
+
+def _elements(step: Step) -> int:
     return step.field.elements(step.region)
+
+
+def _read_effort(step: Step) -> int:
+    return step.field.effort(step.region) if isinstance(step.field, Stored) else _elements(step)
 
 
 def _shrink(
@@ -49,31 +64,29 @@ def _shrink(
     extent: Lengths,
     lengths: Lengths,
     free: Sequence[str],
-    budget: int,
-    counts: Callable[[Step], bool],
+    budget: Callable[[Step], int],
+    effort: Callable[[Step], int],
 ) -> Lengths:
-    """Halve the dimension that costs least in repeated work, until the arrays fit the budget."""
+    """Halve the dimension that costs least in repeated work, until the arrays fit their budget."""
 
-    def measure(trial: Lengths) -> tuple[list[int], float]:
-        spans = {dim: range(length) for dim, length in trial.items()}
-        steps = plan((field, field.cover(spans)) for field in fields).values()
-        work = sum(_effort(step, reading=budget == TILE) for step in steps)
-        large = [n for s in steps if counts(s) and (n := s.field.elements(s.region)) > budget]
-        return large, work * math.prod(extent[dim] / trial[dim] for dim in trial)
+    def measure(trial: Lengths) -> tuple[list[float], float]:
+        steps = _steps(fields, trial)
+        excess = [ratio for step in steps if (ratio := _elements(step) / budget(step)) > 1]
+        return excess, sum(map(effort, steps)) * math.prod(extent[d] / trial[d] for d in trial)
 
-    large, work = measure(lengths)
-    while large:
+    excess, work = measure(lengths)
+    while excess:
         options = []
         for dim in (dim for dim in free if lengths[dim] > 1):
             # Powers of two line up with the tiles of most files.
             trial = {**lengths, dim: 1 << (lengths[dim] - 1).bit_length() - 1}
             left, cost = measure(trial)
-            if sum(left) < sum(large):
+            if sum(left) < sum(excess):
                 options.append((round(cost / work, 1), -lengths[dim], trial, left, cost))
         if not options:
             break
         ratio, _, trial, left, cost = min(options, key=lambda option: option[:2])
-        if ratio > _TOLERATED_WORK and max(large) <= _TOLERATED_EXCESS * budget:
+        if ratio > _TOLERATED_WORK and max(excess) <= _TOLERATED_EXCESS:
             break
-        lengths, large, work = trial, left, cost
+        lengths, excess, work = trial, left, cost
     return lengths

@@ -1,0 +1,80 @@
+"""Monte Carlo on a Dataset."""
+
+from collections.abc import Collection, Sequence
+
+import xarray as xr
+
+from radtrace.errors import InputError
+from radtrace.products import datasets, ensembles, spelling
+from radtrace.products.encoding import Detail
+from radtrace.products.inputs import measurands
+from radtrace.propagation.montecarlo.method import MonteCarlo, Settings
+from radtrace.propagation.quantity import Quantity
+from radtrace.recipes.methods import Method
+
+
+def uncertain(dataset: xr.Dataset) -> dict[str, Quantity]:
+    """Return the variables of a Dataset that carry effects."""
+    names = [name for name in measurands(dataset) if spelling.components(dataset.variables[name])]
+    if not names:
+        raise InputError(
+            "no variable of the Dataset carries an effect. Declare one with add_effect."
+        )
+    return {name: datasets.to_quantity(dataset, name) for name in names}
+
+
+def monte_carlo(
+    dataset: xr.Dataset,
+    *,
+    draws: int | None = None,
+    seed: int = 0,
+    tolerance: float | None = None,
+    coverage: float = 0.95,
+    correlation_along: str | Sequence[str] = (),
+    detail: Detail = "full",
+) -> xr.Dataset:
+    """Return a Dataset with its uncertainties by Monte Carlo, through all the steps that made it.
+
+    Parameters
+    ----------
+    draws
+        How many: 1000 unless given. With a tolerance, the most.
+    tolerance
+        Draw until twice the standard error of each result is below this share of its
+        uncertainty. Finding that number computes sample pixels at once.
+    coverage
+        The probability of the intervals. Zero leaves them out.
+    correlation_along
+        Dimensions along which to give the correlation of the draws.
+    detail
+        Whether the components are by effect (`full`) or by class (`summary`).
+    """
+    along = [correlation_along] if isinstance(correlation_along, str) else correlation_along
+    settings = Settings(
+        draws=draws, seed=seed, tolerance=tolerance, coverage=coverage, correlation_along=along
+    )
+    quantities = uncertain(dataset)
+    method = MonteCarlo(list(quantities.values()), settings)
+    results = {
+        name: method.evaluate(q, by_effect=detail == "full") for name, q in quantities.items()
+    }
+    return datasets.to_dataset(datasets.to_table(dataset, results, detail))
+
+
+def ensemble(dataset: xr.Dataset, *, draws: int | None = None, seed: int = 0) -> xr.Dataset:
+    """Return the draws themselves, along a new dimension `draw`. Cut the result to see pixels."""
+    quantities = uncertain(dataset)
+    method = MonteCarlo(list(quantities.values()), Settings(draws=draws, seed=seed, coverage=0))
+    return datasets.to_dataset(
+        ensembles.ensemble(method, quantities, spelling.descriptive(dataset.attrs), float)
+    )
+
+
+def switch_effects(
+    dataset: xr.Dataset, *, only: Collection[str] = (), without: Collection[str] = ()
+) -> xr.Dataset:
+    """Return a Dataset with `only` these effects, or `without` those."""
+    method = Method.named("first-order", only, without, {})
+    return datasets.to_dataset(
+        datasets.to_table(dataset, method.switched({"": uncertain(dataset)})[""])
+    )

@@ -1,0 +1,60 @@
+"""Arguments and flags that several commands take."""
+
+from typing import Annotated, Any
+
+import typer
+
+from radtrace.cli.console import pairs
+
+Recipe = Annotated[str, typer.Argument(help="A recipe file, or the name of a built-in recipe.")]
+Inputs = Annotated[
+    list[str] | None, typer.Option("--input", metavar="ALIAS=PATH", help="The file of an input.")
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="A dotted path into the recipe, and a YAML value."
+    ),
+]
+Chunks = Annotated[list[str] | None, typer.Option(metavar="y=256,x=512", help="Chunk lengths.")]
+Plugins = Annotated[
+    list[str] | None,
+    typer.Option("--plugin", metavar="FILE.py|MODULE", help="Your own steps and readers."),
+]
+Scheduler = Annotated[
+    str, typer.Option(metavar="threads|local|tcp://...", help="Where dask computes.")
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace files that radtrace did not write.")
+]
+
+Only = Annotated[
+    list[str] | None, typer.Option(metavar="EFFECT,...", help="Keep only these effects.")
+]
+Without = Annotated[
+    list[str] | None, typer.Option(metavar="EFFECT,...", help="Leave out these effects.")
+]
+
+
+def sampling(text: str, metavar: str | None = None, *flags: str) -> Any:
+    """Return an option of Monte Carlo."""
+    return typer.Option(
+        *flags, help=text, metavar=metavar, rich_help_panel="Monte Carlo", show_default=False
+    )
+
+
+Seed = Annotated[int | None, sampling("Of the draws; 0 unless given.")]
+Coverage = Annotated[float | None, sampling("The probability of the intervals; 0.95 unless given.")]
+
+
+def names(given: list[str] | None) -> list[str]:
+    """Return the names of a flag that is repeated, or holds commas."""
+    return [name.strip() for text in given or () for name in text.split(",") if name.strip()]
+
+
+def chunk_lengths(given: list[str] | None) -> dict[str, Any]:
+    """Return the lengths of `--chunks`. What is no number stays text, and is refused later."""
+    return {
+        dim: int(n) if n.isdecimal() else n
+        for dim, n in pairs(given, "--chunks", commas=True).items()
+    }

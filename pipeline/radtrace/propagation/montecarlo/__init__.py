@@ -1,0 +1,1 @@
+"""Monte Carlo after JCGM 101: the same steps, on values that have one more dimension."""
