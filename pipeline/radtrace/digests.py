@@ -1,11 +1,16 @@
 """Short, stable names for content."""
 
 import hashlib
+import io
+import os
+import time
 from collections.abc import Iterable
 from pathlib import Path
 from typing import IO
 
 import numpy as np
+
+_known: dict[tuple[int, ...], str] = {}
 
 
 def digest(*parts: object) -> str:
@@ -26,10 +31,26 @@ def digest(*parts: object) -> str:
 
 def checksum(stream: IO[bytes]) -> str:
     """Return the SHA-256 of what is left in a binary stream."""
+    if (key := _large_file(stream)) in _known:
+        return _known[key]
     state = hashlib.sha256()
     while block := stream.read(1 << 20):
         state.update(block)
+    if key:
+        _known[key] = state.hexdigest()
     return state.hexdigest()
+
+
+def _large_file(stream: IO[bytes]) -> tuple[int, ...]:
+    """Name the state of a file that is worth reading once only; a reader and a lineage both ask."""
+    try:
+        state = os.fstat(stream.fileno())
+    except (OSError, AttributeError):
+        return ()
+    settled = time.time() - state.st_ctime > 2  # Some file systems count in whole seconds.
+    if type(stream) is not io.BufferedReader or stream.tell() or state.st_size < 1 << 22:
+        return ()
+    return (state.st_dev, state.st_ino, state.st_size, state.st_ctime_ns) if settled else ()
 
 
 def combined_checksum(checksums: Iterable[str]) -> str:

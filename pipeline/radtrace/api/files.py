@@ -6,13 +6,18 @@ from pathlib import Path
 from typing import Any, Literal
 
 import xarray as xr
+from dask.base import tokenize
 
 from radtrace.errors import InputError
-from radtrace.products import datasets, writing
+from radtrace.locations import Location, location
+from radtrace.products import datasets, lineage, parents, spelling, writing
+from radtrace.products.table import Table
 from radtrace.products.encoding import Detail
 from radtrace.products.inputs import Input
 from radtrace.recipes.methods import Method
 from radtrace.recipes.running import Request, prepare
+
+_AS_RUN = "radtrace_as_run"
 
 
 def open(  # noqa: A001
@@ -22,7 +27,7 @@ def open(  # noqa: A001
     options: Mapping[str, Any] | None = None,
     chunks: Mapping[str, int] | None = None,
 ) -> xr.Dataset:
-    """Open a file as a lazy Dataset, with the effects that it carries.
+    """Open a file or an fsspec URL as a lazy Dataset, with the effects that it carries.
 
     Parameters
     ----------
@@ -33,9 +38,10 @@ def open(  # noqa: A001
     chunks
         Chunk lengths by dimension. The rest are chosen to keep memory small.
     """
-    return datasets.opened(
-        Input(Path(path).expanduser(), reader=reader, options=options, chunks=chunks)
-    )
+    source = Input(path, reader=reader, options=options, chunks=chunks)
+    dataset = datasets.opened(source)
+    dataset.attrs |= parents.parent(source, every_file=False).attribute()
+    return dataset
 
 
 def write(
@@ -44,7 +50,7 @@ def write(
     *,
     detail: Detail = "full",
     overwrite: bool = False,
-) -> Path:
+) -> Location:
     """Compute a Dataset and write it as a product: Zarr if the path ends in `.zarr`, else netCDF4.
 
     Parameters
@@ -59,8 +65,10 @@ def write(
         raise InputError(
             f"a {type(dataset).__name__} is no product. Pass the Dataset of one level."
         )
-    target = Path(path).expanduser()
-    writing.write({target: datasets.to_table(dataset, detail=detail)}, overwrite=overwrite)
+    target, table = location(path), datasets.to_table(dataset, detail=detail)
+    if _AS_RUN in dataset.encoding and dataset.encoding[_AS_RUN] == _signature(dataset, detail):
+        table.lineage = lineage.read(dataset.attrs)
+    writing.write({target: table}, overwrite=overwrite)
     return target
 
 
@@ -116,12 +124,26 @@ def run(  # noqa: PLR0913
     }
     request = Request(
         recipe=Path(recipe),
-        inputs={alias: Path(path) for alias, path in (inputs or {}).items()},
+        inputs={alias: location(path) for alias, path in (inputs or {}).items()},
         changes=set or {},
         to=to,
         detail=detail,
         chunks=chunks,
-        plugins=plugins,
+        plugins=list(plugins),
         method=Method.named(method, only, without, sampling),
     )
-    return {level: datasets.to_dataset(table) for level, table in prepare(request).tables.items()}
+    return {level: _level(table, detail) for level, table in prepare(request).tables.items()}
+
+
+def _level(table: Table, detail: Detail) -> xr.Dataset:
+    dataset = datasets.to_dataset(table)
+    if made := table.lineage:
+        parent = lineage.Parent(source=lineage.Source(product=made.id), family=made.family())
+        dataset.attrs |= {spelling.LINEAGE: made.model_dump_json(), **parent.attribute()}
+        dataset.encoding[_AS_RUN] = _signature(dataset, detail)
+    return dataset
+
+
+def _signature(dataset: xr.Dataset, detail: Detail) -> str:
+    """Tell a level as its recipe made it from one that has been cut or changed since."""
+    return tokenize(detail, {n: (v.dims, v.data, v.attrs) for n, v in dataset.variables.items()})

@@ -10,6 +10,7 @@ from radtrace.effects.effect import Effect
 from radtrace.effects.forms import Form, Tabulated
 from radtrace.errors import InputError
 from radtrace.products import spelling
+from radtrace.products.factors import TERM_UNITS
 from radtrace.products.plain import Variables
 from radtrace.products.record import EffectRecord, Record, TermRecord
 from radtrace.propagation.declaration import ROUNDING
@@ -57,12 +58,14 @@ def decode(variables: Variables, name: str, record: Record) -> Quantity:
     names = {dim: index for dim, (index, _) in record.inner.items()}
     terms = tuple(_term(t, effects[t.effect], variables, quantity, names) for t in record.terms)
     quantity = replace(quantity, flags=variables.flags(record.flags) if record.flags else None)
+    units = {effect.identity: effect.units for effect in record.effects}
+    stored = replace(quantity, attrs={**quantity.attrs, TERM_UNITS: units})
     return replace(
         quantity,
         terms=terms,
         unquantified=record.unquantified,
         approximate=record.approximate,
-        origin=Origin(lambda value: value, (quantity,), terms, stored=True),
+        origin=Origin(lambda value: value, (stored,), terms, stored=True),
         sampled=_sampled(variables, name, record, terms),
     )
 

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from radtrace.errors import InputError
-from radtrace.products import spelling
+from radtrace.products import conventions, spelling
 from radtrace.products.components import Components
 from radtrace.products.table import Table, placed
 from radtrace.propagation import coordinates
@@ -58,8 +58,8 @@ def encode(
     for writer in writers:
         writer.add_parts(summary=detail == "summary")
     table.attrs = {
-        "Conventions": "CF-1.11",
-        **{key: value for key, value in attrs.items() if key != spelling.CAUTION},
+        "Conventions": conventions.CF,
+        **{key: value for key, value in attrs.items() if key not in spelling.UNINHERITED},
         spelling.FORMAT: spelling.FORMAT_VERSION,
         spelling.DETAIL: _DETAIL[detail],
     }

@@ -15,7 +15,12 @@ from radtrace.products.table import Column, Table
 from radtrace.propagation.contraction import LONG_MEAN, MEAN, MIX, WINDOW, base, extent, is_inner
 from radtrace.propagation.declaration import ROUNDING
 from radtrace.propagation.lazy.fields import Axis, Constant, Field, cast, number
+from radtrace.propagation.montecarlo.draws import ancestry
+from radtrace.propagation.quantity import Quantity
 from radtrace.propagation.terms import Term
+
+#: Passes `term_units` on from a product, among the attributes of the value that was read.
+TERM_UNITS = "radtrace_term_units"
 
 _SMALL = 1 << 16
 _WORDS = {MIX: "mix", MEAN: "mean", WINDOW: "window"}
@@ -31,6 +36,17 @@ def is_storable(term: Term, size: int) -> bool:
     )
 
 
+def term_units(quantity: Quantity) -> dict[str, str]:
+    """Return the units of what each effect was declared on, by its identity."""
+    found: dict[str, str] = {}
+    for step in ancestry([quantity]):
+        if (origin := step.origin) and origin.added:
+            held = origin.parents[0].attrs
+            own = {term.effect.identity: str(held.get("units", "")) for term in origin.added}
+            found |= held.get(TERM_UNITS, own)
+    return found
+
+
 class Factors:
     """Adds the parts of one value to a table, each distinct array once."""
 
@@ -38,6 +54,7 @@ class Factors:
         self.table, self.owner, self.dtype = table, owner, dtype
         quantity = table.quantities[owner]
         self._key = digest(quantity.value.token, *(t.effect.identity for t in quantity.terms))[:16]
+        self._units = term_units(quantity)
         self._names: dict[str, str] = {}
         self._parts: list[str] = []
         self._inner: dict[str, tuple[str, int]] = {}
@@ -129,6 +146,7 @@ class Factors:
             dof=effect.dof,
             affects=effect.affects,
             magnitude=effect.magnitude,
+            units=self._units.get(effect.identity, ""),
             notes=effect.notes,
             partners=dict(effect.partners),
             defects={

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from pathlib import Path
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from radtrace import locations
 from radtrace.digests import digest, path_checksum
 from radtrace.errors import InputError, suggest
 from radtrace.products import decoding, foreign, spelling
@@ -34,19 +35,23 @@ class Input:
 
     def __init__(
         self,
-        path: Path,
+        place: str | PathLike[str],
         *,
         reader: str | None = None,
         options: Mapping[str, Any] | None = None,
         chunks: Mapping[str, int] | None = None,
         readers: Mapping[str, Reader] | None = None,
     ) -> None:
+        given = locations.location(place)
+        #: As it is recorded, and where it is read: a URL has been copied.
+        self.address, path = locations.recorded(given), locations.local(given)
         if path.name.endswith(PARTIAL):
             raise InputError(
                 f"{path} is what a run left when it was stopped. Delete it, and run again."
             )
         self.path = path
         dataset = registry.read(path, reader, options or {}, readers or {})
+        self.reader = str(dataset.encoding["reader"])
         self._stated_checksum = dataset.encoding.get("checksum")
         version = dataset.attrs.get(spelling.FORMAT, 0)
         if not isinstance(version, int | np.integer) or version > spelling.FORMAT_VERSION:
@@ -70,7 +75,10 @@ class Input:
         """The original inputs behind this one. A product's own bytes never count."""
         records = [decoding.record_of(self.dataset, str(name)) for name in self.dataset.data_vars]
         carried = frozenset(source for record in records if record for source in record.sources)
-        return carried if self.is_product and carried else frozenset({self.checksum})
+        if not self.is_product:
+            return frozenset({self.checksum})
+        # A product of constants has no sources. Its keys are those of its values and effects.
+        return carried or frozenset({digest(*sorted(r.key for r in records if r))})
 
     def __contains__(self, name: str) -> bool:
         """Return whether there is a variable or a coordinate of this name."""

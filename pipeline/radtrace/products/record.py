@@ -32,6 +32,7 @@ class EffectRecord(_Model):
     dof: float | None = None
     affects: str = ""
     magnitude: str = ""
+    units: str = Field("", description="Those of the term that the effect affects.")
     notes: Notes = Notes()
     partners: dict[str, float] = Field({}, description="Coefficients with other identities.")
     defects: dict[str, Defect] = {}

@@ -12,11 +12,21 @@ from radtrace.errors import InputError
 from radtrace.readers.lazy import listed
 
 FORMAT_VERSION = 1
+SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
+#: Somewhere in each file of ours that is not a product, so that a later run may replace it.
+EXPORTED = "Exported by radtrace"
 
 # Global attributes.
 FORMAT = "radtrace_format"
 DETAIL = "radtrace_detail"
 CAUTION = "radtrace_caution"
+LINEAGE = "radtrace_lineage"
+EFFECTS_TABLES = "radtrace_effects_tables"
+CHECKSUMS = "radtrace_checksums"
+#: Those that hold for one product alone, and never pass to what is made from it.
+UNINHERITED = (CAUTION, LINEAGE, EFFECTS_TABLES, CHECKSUMS)
+#: Begins the name of an attribute, in memory only, for each file that a Dataset rests on.
+PARENT = "radtrace_parent_"
 # On a value.
 RECORD = "radtrace_record"
 EXACTNESS = "radtrace_uncertainty"
@@ -95,5 +105,7 @@ def descriptive(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """Return attributes without those that link a value to other variables."""
     links = (COMPONENTS, ANCILLARY, "grid_mapping", "coordinates")
     return {
-        str(k): v for k, v in attrs.items() if k not in links and not str(k).startswith("radtrace_")
+        str(k): v
+        for k, v in attrs.items()
+        if str(k).startswith(PARENT) or not (k in links or str(k).startswith("radtrace_"))
     }

@@ -1,38 +1,44 @@
-"""netCDF4 files and Zarr stores that are filled one tile at a time."""
+"""netCDF4 files and Zarr stores that are filled one chunk at a time.
+
+Workers compress, and only the process that began a product writes to it. So a worker that dies
+leaves nothing half written, and none needs to see the folder of the products.
+"""
 
 import json
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from itertools import product
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
 
-from radtrace.products import spelling
+from radtrace.products.checksums import Shape
 from radtrace.propagation.lazy.fields import Array
 from radtrace.readers.cf import NETCDF_LOCK
 
-Shape = tuple[int, ...]
+#: Takes a variable, the corner of one of its chunks, and what `compress` made of that chunk.
+Receive = Callable[[str, Shape, Any], None]
 
 
 class Store(Protocol):
     """Where a product is written."""
 
-    def create(
-        self, template: xr.Dataset, encoding: dict[str, Any], chunks: Mapping[str, Shape]
-    ) -> None:
+    path: Path
+    #: The chunk of each variable that is written in tiles.
+    chunks: Mapping[str, Shape]
+
+    def create(self, template: xr.Dataset, encoding: dict[str, Any]) -> None:
         """Write everything but the values of the variables in `chunks`."""
 
-    def pack(self, name: str, start: Shape, values: Array) -> Any:
-        """Do the part of writing a tile that can run in any worker."""
+    def compress(self, chunk: Array) -> Any:
+        """Do the part of writing a whole chunk that can run in any worker."""
 
-    def receiving(self) -> Any:
-        """Return a context that gives a function which takes what `pack` returned."""
+    def receiving(self) -> AbstractContextManager[Receive]:
+        """Open the store for chunks."""
 
-    def finish(self) -> None:
-        """Mark the product as whole."""
+    def finish(self, attrs: Mapping[str, Any]) -> None:
+        """Write the global attributes that mark a product as whole."""
 
 
 class _MetadataOnly:
@@ -44,18 +50,14 @@ class _MetadataOnly:
 
 
 class NetCDF:
-    """Workers compress the chunks, so only the writing of bytes happens one at a time."""
+    """A netCDF4 file, whose chunks go straight to HDF5."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._chunks: Mapping[str, Shape] = {}
+    def __init__(self, path: Path, chunks: Mapping[str, Shape]) -> None:
+        self.path, self.chunks = path, chunks
 
-    def create(
-        self, template: xr.Dataset, encoding: dict[str, Any], chunks: Mapping[str, Shape]
-    ) -> None:
+    def create(self, template: xr.Dataset, encoding: dict[str, Any]) -> None:
         """Write the header and the coordinates."""
-        self._chunks = chunks
-        for name, shape in chunks.items():
+        for name, shape in self.chunks.items():
             if shape:
                 encoding[name] |= {
                     "chunksizes": shape,
@@ -70,70 +72,60 @@ class NetCDF:
             finally:
                 store.close()
 
-    def pack(self, name: str, start: Shape, values: Array) -> list[tuple[str, Shape, Any]]:
-        """Return the chunks of a tile as HDF5's shuffle and deflate filters would leave them."""
+    def compress(self, chunk: Array) -> Any:
+        """Return a chunk as HDF5's shuffle and deflate filters would leave it."""
         from isal import isal_zlib
 
-        if not (shape := self._chunks[name]):
-            return [(name, (), values)]
-        packed = []
-        for corner in product(
-            *(range(0, n, step) for n, step in zip(values.shape, shape, strict=True))
-        ):
-            chunk = values[tuple(slice(i, i + n) for i, n in zip(corner, shape, strict=True))]
-            if chunk.shape != shape:
-                chunk = np.pad(chunk, [(0, n - m) for n, m in zip(shape, chunk.shape, strict=True)])
-            planes = np.ascontiguousarray(chunk).reshape(-1, 1).view(np.uint8).T
-            offset = tuple(a + b for a, b in zip(start, corner, strict=True))
-            packed.append((name, offset, isal_zlib.compress(np.ascontiguousarray(planes).data, 1)))
-        return packed
+        if not chunk.shape:
+            return chunk
+        planes = chunk.reshape(-1, 1).view(np.uint8).T
+        return isal_zlib.compress(np.ascontiguousarray(planes).data, 1)
 
     @contextmanager
-    def receiving(self) -> Iterator[Any]:
+    def receiving(self) -> Iterator[Receive]:
         """Open the file for chunks."""
         import h5py
 
-        def receive(packed: list[tuple[str, Shape, Any]]) -> None:
+        def receive(name: str, corner: Shape, content: Any) -> None:
             # Where h5py and netCDF4 share one HDF5 library, they must share its lock too.
             with NETCDF_LOCK:
-                for name, offset, content in packed:
-                    if offset:
-                        file[name].id.write_direct_chunk(offset, content)
-                    else:
-                        file[name][()] = content
+                if corner:
+                    variables[name].id.write_direct_chunk(corner, content)
+                else:
+                    variables[name][()] = content
 
         with NETCDF_LOCK:
             file = h5py.File(self.path, "r+")
+            variables = {name: file[name] for name in self.chunks}
         try:
             yield receive
         finally:
             with NETCDF_LOCK:
                 file.close()
 
-    def finish(self) -> None:
-        """Write the format attribute."""
+    def finish(self, attrs: Mapping[str, Any]) -> None:
+        """Write global attributes."""
         import netCDF4
 
         with NETCDF_LOCK, netCDF4.Dataset(self.path, "a") as file:
-            file.setncattr(spelling.FORMAT, np.int32(spelling.FORMAT_VERSION))
+            file.setncatts({k: np.int32(v) if isinstance(v, int) else v for k, v in attrs.items()})
 
 
 class Zarr:
-    """Format 2, which GDAL and older readers know. Workers write their own chunks."""
+    """Format 2, which GDAL and older readers know."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._order: list[str] = []
-
-    def create(
-        self, template: xr.Dataset, encoding: dict[str, Any], chunks: Mapping[str, Shape]
-    ) -> None:
-        """Write the metadata and the coordinates."""
+    def __init__(self, path: Path, chunks: Mapping[str, Shape]) -> None:
         from numcodecs import Blosc
 
+        self.path, self.chunks = path, chunks
+        self._codec = Blosc("zstd", 1, Blosc.SHUFFLE)
+        self._order: list[str] = []
+
+    def create(self, template: xr.Dataset, encoding: dict[str, Any]) -> None:
+        """Write the metadata and the coordinates."""
         self._order = [str(name) for name in template.variables]
-        for name, shape in chunks.items():
-            encoding[name] |= {"chunks": shape, "compressors": [Blosc("zstd", 1, Blosc.SHUFFLE)]}
+        for name, shape in self.chunks.items():
+            encoding[name] |= {"chunks": shape, "compressors": [self._codec]}
         template.to_zarr(
             self.path,
             zarr_format=2,
@@ -144,24 +136,25 @@ class Zarr:
             write_empty_chunks=True,
         )
 
-    def pack(self, name: str, start: Shape, values: Array) -> None:
-        """Write a tile."""
-        import zarr
-
-        array = zarr.open_array(self.path / name, mode="r+", zarr_format=2)
-        region = tuple(slice(i, i + n) for i, n in zip(start, values.shape, strict=True))
-        array.with_config({"write_empty_chunks": True})[region] = values
+    def compress(self, chunk: Array) -> Any:
+        """Return the content of the file of a chunk."""
+        return self._codec.encode(chunk.reshape(-1))
 
     @contextmanager
-    def receiving(self) -> Iterator[Any]:
-        """Nothing is left to do."""
-        yield lambda packed: None
+    def receiving(self) -> Iterator[Receive]:
+        """Each chunk is a file, named by its place in the grid of chunks."""
 
-    def finish(self) -> None:
-        """Write the format attribute, and consolidate the metadata."""
+        def receive(name: str, corner: Shape, content: Any) -> None:
+            place = (str(i // n) for i, n in zip(corner, self.chunks[name], strict=True))
+            (self.path / name / (".".join(place) or "0")).write_bytes(content)
+
+        yield receive
+
+    def finish(self, attrs: Mapping[str, Any]) -> None:
+        """Write global attributes, and consolidate the metadata."""
         import zarr
 
-        zarr.open_group(self.path, mode="r+").attrs[spelling.FORMAT] = spelling.FORMAT_VERSION
+        zarr.open_group(self.path, mode="r+").attrs.update(attrs)
         zarr.consolidate_metadata(self.path)
         # Readers list variables in the order of this file, and obsarray depends on that order.
         file = self.path / ".zmetadata"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from radtrace.products.lineage import Lineage
 from radtrace.propagation.coordinates import is_projection, regular_step
 from radtrace.propagation.lazy.fields import Field
 from radtrace.propagation.quantity import Quantity
@@ -37,6 +38,8 @@ class Table:
     #: Variables that take no part in propagation.
     others: dict[str, xr.Variable] = field(default_factory=dict)
     attrs: dict[str, Any] = field(default_factory=dict)
+    #: None unless a recipe made the table.
+    lineage: Lineage | None = None
 
     def unused(self, wanted: str, reserved: Iterable[str] = ()) -> str:
         """Return a variable name like `wanted` that is free, and that netCDF and Zarr allow."""

@@ -2,12 +2,13 @@
 
 import json
 import math
+import re
 import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -15,37 +16,108 @@ import xarray as xr
 
 from radtrace.digests import digest
 from radtrace.errors import InputError
-from radtrace.products import spelling
+from radtrace.locations import Location, name_of
+from radtrace.products import checksums, conventions, effects_tables, lineage, spelling
+from radtrace.products.checksums import Checksums, Shape
 from radtrace.products.datasets import sources_of
 from radtrace.products.record import Record
-from radtrace.products.replacing import check_target, replacing
-from radtrace.products.stores import NetCDF, Shape, Store, Zarr
+from radtrace.products.replacing import replacing
+from radtrace.products.stores import NetCDF, Store, Zarr
 from radtrace.products.table import Column, Table
 from radtrace.propagation.lazy.fields import Array, Field, apply, cast
 from radtrace.propagation.lazy.graph import Compiler, Job, Tile
 from radtrace.propagation.lazy.sources import from_variable
 from radtrace.propagation.lazy.streaming import Progress, stream
 
-#: A product, and a variable in it.
-Target = tuple[Path, str]
+#: The number of a file, and a variable in it.
+Target = tuple[int, str]
+#: The CRC of each chunk, by its corner.
+Crcs = dict[Target, dict[Shape, int]]
 
-SUFFIXES = {"netcdf": ".nc", "zarr": ".zarr"}
+SUFFIXES = spelling.SUFFIXES
 _CHUNK = 1 << 18
 _FEW_LAYERS = 16
 
 
+class _File(NamedTuple):
+    """A table, where it goes and how."""
+
+    table: Table
+    attrs: Mapping[str, Any]
+    path: Path
+    kind: type[NetCDF | Zarr]
+
+
 def write(
-    tables: Mapping[Path, Table], *, overwrite: bool = False, progress: Progress | None = None
+    tables: Mapping[Any, Table], *, overwrite: bool = False, progress: Progress | None = None
 ) -> None:
-    """Write tables in one pass: as Zarr where the path ends in `.zarr`, else as netCDF4."""
-    columns = {path: _columns(table) for path, table in tables.items()}
-    for path, table in tables.items():
-        check_target(path, overwrite=overwrite)
-        if not columns[path] and not table.others:
-            raise InputError("there is no value to write. Keep a variable, with its uncertainty.")
-    fields = {
-        (path, name): _as_stored(c) for path, own in columns.items() for name, c in own.items()
+    """Write tables by location in one pass: as Zarr where it ends in `.zarr`, else as netCDF4."""
+    if not all(table.columns or table.others for table in tables.values()):
+        raise InputError("there is no value to write. Keep a variable, with its uncertainty.")
+    with ExitStack() as placing:
+        files = [
+            _File(
+                table,
+                _archived(table),
+                placing.enter_context(replacing(place, overwrite=overwrite)),
+                _kind(place),
+            )
+            for place, table in tables.items()
+        ]
+        stores, crcs = _write(files, progress)
+        for i, store in enumerate(stores):
+            _seal(store, {name: crcs[i, name] for name in store.chunks})
+
+
+def write_plainly(table: Table, path: Path) -> None:
+    """Write a table straight to a netCDF4 file that is not a product."""
+    _write([_File(table, table.attrs, path, NetCDF)], None)
+
+
+def stored_bytes(table: Table) -> int:
+    """Return the size of the values of a product before compression."""
+    tiled = {name: _as_stored(column) for name, column in _columns(table).items()}
+    rest = (v.nbytes for n, v in {**table.others, **table.coords}.items() if n not in tiled)
+    return sum(field.size * field.dtype.itemsize for field in tiled.values()) + sum(rest)
+
+
+def _kind(place: Location) -> type[NetCDF | Zarr]:
+    return Zarr if name_of(place).endswith(SUFFIXES["zarr"]) else NetCDF
+
+
+def _archived(table: Table) -> dict[str, Any]:
+    """Return the global attributes of a product, with all that an archive needs."""
+    made = (table.lineage or lineage.made_in_python(table.attrs, **_settings(table))).dated()
+    recipes = [making.recipe for making in reversed(made.family()) if making.recipe]
+    tables = effects_tables.of_product(table, recipes)
+    how = f"recipe {made.recipe['name']}, level {made.level}" if made.recipe else "from Python"
+    own = {
+        key: value
+        for key, value in table.attrs.items()
+        if key != spelling.FORMAT and not str(key).startswith(spelling.PARENT)
     }
+    event = f"{made.created} radtrace {made.software['radtrace']}: {how}"
+    return {
+        **conventions.global_attrs(own, ", ".join([*table.quantities, *table.others]), event),
+        spelling.LINEAGE: made.model_dump_json(),
+        spelling.EFFECTS_TABLES: effects_tables.TABLES.dump_json(
+            tables, exclude_defaults=True
+        ).decode(),
+    }
+
+
+def _settings(table: Table) -> dict[str, Any]:
+    """Return what the results themselves tell of how they were made."""
+    statements = " ".join(q.sampled.statement for q in table.quantities.values() if q.sampled)
+    settings: dict[str, Any] = {"detail": str(table.attrs.get(spelling.DETAIL, "full")).split(":")[0]}
+    if drawn := re.search(r"(\d+) draws, seed (\d+)", statements):
+        settings |= {"method": "mc", "draws": int(drawn[1]), "seed": int(drawn[2])}
+    return settings
+
+
+def _write(files: Sequence[_File], progress: Progress | None) -> tuple[list[Store], Crcs]:
+    columns = [_columns(file.table) for file in files]
+    fields = {(i, name): _as_stored(c) for i, own in enumerate(columns) for name, c in own.items()}
     compiler = Compiler(fields.values())
     jobs = compiler.jobs(list(fields.values()))
     targets: dict[str, list[Target]] = {field.token: [] for field in fields.values()}
@@ -56,55 +128,77 @@ def write(
         for job in jobs
         for f in job.fields
     }
-    with ExitStack() as placing:
-        stores: dict[Path, Store] = {}
-        for path, table in tables.items():
-            kind = Zarr if path.suffix == SUFFIXES["zarr"] else NetCDF
-            stores[path] = kind(placing.enter_context(replacing(path)))
-            own = {name: chunks[fields[path, name].token] for name in columns[path]}
-            stores[path].create(*_template(table, columns[path]), own)
-        _fill(stores, compiler, jobs, targets, progress)
-        for store in stores.values():
-            store.finish()
+    stores: list[Store] = []
+    for i, (file, own) in enumerate(zip(files, columns, strict=True)):
+        stores.append(file.kind(file.path, {name: chunks[fields[i, name].token] for name in own}))
+        stores[i].create(*_template(file.table, own, file.attrs))
+    return stores, _fill(stores, compiler, jobs, targets, progress)
 
 
 def _fill(
-    stores: Mapping[Path, Store],
+    stores: Sequence[Store],
     compiler: Compiler,
     jobs: Sequence[Job],
     targets: Mapping[str, list[Target]],
     progress: Progress | None,
-) -> None:
+) -> Crcs:
     graph: dict[Any, Any] = {}
     keys: list[Any] = []
     for job in jobs:
-        # These tasks write, so a cluster must not take them for those of an earlier run.
+        # These tasks pack for one file, so a cluster must not take them for an earlier run's.
         job.name += f"-{uuid.uuid4().hex[:8]}"
         outputs = [(field.dims, targets[field.token]) for field in job.fields]
         layers, tiles = compiler.graph(job, partial(_pack, stores, outputs))
         graph |= layers
         keys += tiles
+    crcs: Crcs = {target: {} for own in targets.values() for target in own}
     with ExitStack() as stack:
-        receivers = {path: stack.enter_context(store.receiving()) for path, store in stores.items()}
+        receivers = [stack.enter_context(store.receiving()) for store in stores]
 
-        def take(packed: list[tuple[Path, Any]]) -> None:
-            for path, part in packed:
-                receivers[path](part)
+        def take(packed: list[tuple[Target, Shape, int, Any]]) -> None:
+            for (i, name), corner, crc, content in packed:
+                receivers[i](name, corner, content)
+                crcs[i, name][corner] = crc
 
         stream(graph, keys, take, progress)
+    return crcs
 
 
 def _pack(
-    stores: Mapping[Path, Store],
+    stores: Sequence[Store],
     outputs: Sequence[tuple[tuple[str, ...], list[Target]]],
     tile: Tile,
     results: dict[int, Array],
-) -> list[tuple[Path, Any]]:
-    return [
-        (path, stores[path].pack(name, tuple(tile[dim].start for dim in outputs[i][0]), values))
-        for i, values in results.items()
-        for path, name in outputs[i][1]
-    ]
+) -> list[tuple[Target, Shape, int, Any]]:
+    """Return the chunks of a tile, each with its place and its checksum."""
+    packed = []
+    for n, values in results.items():
+        dims, targets = outputs[n]
+        for i, name in targets:
+            shape = stores[i].chunks[name]
+            for inside, key in checksums.blocks(values.shape, shape):
+                chunk = np.asarray(values[key], order="C")
+                crc = checksums.crc(chunk)
+                if chunk.shape != shape:
+                    chunk = np.pad(chunk, [(0, a - b) for a, b in zip(shape, chunk.shape, strict=True)])
+                corner = tuple(tile[dim].start + at for dim, at in zip(dims, inside, strict=True))
+                packed.append(((i, name), corner, crc, stores[i].compress(chunk)))
+    return packed
+
+
+def _seal(store: Store, crcs: Mapping[str, Mapping[Shape, int]]) -> None:
+    """Add the checksums, and last of all the attribute that makes the file a product."""
+    with checksums.as_stored(store.path) as stored:
+        variables = {
+            name: checksums.folded(store.chunks[name], crcs[name])
+            if name in crcs
+            else checksums.of_values(stored.variables[name])
+            for name in sorted(map(str, stored.variables))
+        }
+        sums = Checksums(metadata=checksums.of_metadata(stored), variables=variables)
+    store.finish(
+        {spelling.CHECKSUMS: sums.model_dump_json(), spelling.FORMAT: spelling.FORMAT_VERSION}
+    )
 
 
 def _columns(table: Table) -> dict[str, Column]:
@@ -152,7 +246,7 @@ def _chunk(tile: Shape, shape: Shape) -> Shape:
     return tuple(chunk)
 
 
-def _template(table: Table, columns: Mapping[str, Column]) -> tuple[xr.Dataset, dict[str, Any]]:
+def _template(table: Table, columns: Mapping[str, Column], attrs: Mapping[str, Any]) -> tuple[xr.Dataset, dict[str, Any]]:
     """Return the product with nothing in its lazy variables, and no packing from any input."""
     variables: dict[str, xr.Variable] = {}
     encoding: dict[str, Any] = {}
@@ -166,7 +260,8 @@ def _template(table: Table, columns: Mapping[str, Column]) -> tuple[xr.Dataset, 
             variables[name] = xr.Variable(variable.dims, variable.values, _storable(variable.attrs))
             if name in table.coords and "_FillValue" not in variable.attrs:
                 encoding[name] = {"_FillValue": None}
-    attrs = {key: value for key, value in table.attrs.items() if key != spelling.FORMAT}
+    for name, variable in variables.items():
+        conventions.complete(name, variable, variables)
     return xr.Dataset(variables, attrs=_storable(attrs)).set_coords(list(table.coords)), encoding
 
 

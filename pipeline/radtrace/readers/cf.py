@@ -17,7 +17,7 @@ from radtrace.readers.lazy import Stamp, lazy_variable
 NETCDF_LOCK = threading.RLock()
 
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_ZARR_MARKS = (".zmetadata", ".zgroup", "zarr.json")
+ZARR_MARKS = (".zmetadata", ".zgroup", "zarr.json")
 _READ_AT_ONCE = 1 << 16
 _RANGE = ("valid_range", "valid_min", "valid_max")
 _PACKING = ("dtype", "scale_factor", "add_offset", "_FillValue", "missing_value")
@@ -33,30 +33,33 @@ def is_netcdf(path: Path) -> bool:
 
 def is_zarr(path: Path) -> bool:
     """Return whether a folder is a Zarr group."""
-    return any((path / mark).is_file() for mark in _ZARR_MARKS)
+    return any((path / mark).is_file() for mark in ZARR_MARKS)
 
 
 def read_netcdf(path: Path) -> xr.Dataset:
     """Open a netCDF file. It is closed between reads, so any number can be open at once."""
-    with NETCDF_LOCK, _open(path, engine="netcdf4") as dataset:
+    with NETCDF_LOCK, open_plainly(path) as dataset:
         return _lazily(dataset, Stamp(path), shared=True)
 
 
 def read_zarr(path: Path) -> xr.Dataset:
     """Open a Zarr store."""
-    marks = [path / mark for mark in _ZARR_MARKS if (path / mark).is_file()]
-    return _lazily(_open(path, engine="zarr"), Stamp(path, *marks), shared=False)
+    marks = [path / mark for mark in ZARR_MARKS if (path / mark).is_file()]
+    return _lazily(open_plainly(path), Stamp(path, *marks), shared=False)
 
 
-def _open(path: Path, engine: str) -> xr.Dataset:
+def open_plainly(path: Path, *, decode: bool = True) -> xr.Dataset:
+    """Open a netCDF file or a Zarr store with xarray alone."""
+    engine = "zarr" if path.is_dir() else "netcdf4"
+    options: dict[str, Any] = {"decode_timedelta": False}
+    if not decode:
+        options = {"decode_cf": False, "create_default_indexes": False}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Duplicate dimension names")
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
         try:
-            return xr.open_dataset(
-                path.absolute(), engine=engine, cache=False, decode_timedelta=False
-            )
-        except (OSError, ValueError, KeyError) as error:
+            return xr.open_dataset(path.absolute(), engine=engine, cache=False, **options)
+        except (OSError, ValueError, KeyError, RuntimeError, AttributeError) as error:
             reason = getattr(error, "strerror", None) or str(error).split(". ")[0]
             raise InputError(
                 f"{path} cannot be opened: {reason}. Check that it is whole."

@@ -41,6 +41,8 @@ def read(
             raise InputError(
                 f"reader '{reader.name}' has no option '{unknown[0]}'. {hint}", "options"
             )
-        return reader.read(path, **options)
+        dataset = reader.read(path, **options)
+        dataset.encoding["reader"] = reader.name
+        return dataset
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error}. Check the file.") from None

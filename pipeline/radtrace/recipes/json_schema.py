@@ -3,11 +3,15 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated, Any, Union
+from typing import Annotated, Any, Literal, Union
 
 from pydantic import Field, create_model
 
 from radtrace.effects.catalogue import FORMS, SPELLINGS
+from radtrace.products import spelling
+from radtrace.products.checksums import Checksums
+from radtrace.products.effects_tables import EffectsTable
+from radtrace.products.lineage import Lineage
 from radtrace.products.record import Record
 from radtrace.recipes import schema
 from radtrace.steps.core import Equation
@@ -54,10 +58,23 @@ def _add_shorthands(definitions: dict[str, Any]) -> None:
     definitions["StageStep"]["properties"]["step"]["not"] = {"enum": list(BUILT_IN)}
 
 
+def product_schema() -> dict[str, Any]:
+    """Return the schema of the global attributes of a product, those that hold JSON parsed."""
+    fields: dict[str, Any] = {
+        spelling.FORMAT: (Literal[1], ...),
+        spelling.LINEAGE: (Lineage, ...),
+        spelling.EFFECTS_TABLES: (list[EffectsTable], ...),
+        spelling.CHECKSUMS: (Checksums, ...),
+    }
+    about = "The global attributes of a product. A file holds the last three as JSON text."
+    found: dict[str, Any] = create_model("Product", __doc__=about, **fields).model_json_schema()
+    return found
+
+
 def schemas() -> dict[str, str]:
     """Return the text of each schema by its file name."""
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    found = {"recipe": recipe_schema(), "record": Record.model_json_schema()}
+    found = {"recipe": recipe_schema(), "record": Record.model_json_schema(), "product": product_schema()}
     return {
         f"{name}.schema.json": json.dumps(head | s, indent=2) + "\n" for name, s in found.items()
     }

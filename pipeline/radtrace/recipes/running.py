@@ -1,17 +1,19 @@
 """From a recipe and its inputs to the tables of its levels."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from radtrace import locations
 from radtrace.errors import InputError, suggest
 from radtrace.products.encoding import Detail, encode, frame
 from radtrace.products.ensembles import ensemble
 from radtrace.products.inputs import Input, check_chunks
 from radtrace.products.table import Table
 from radtrace.propagation.montecarlo.method import MonteCarlo
+from radtrace.recipes import provenance
 from radtrace.recipes.chain import Chain
 from radtrace.recipes.loading import Recipe, load, locate
 from radtrace.recipes.methods import Levels, Method, every, sampled
@@ -19,7 +21,7 @@ from radtrace.recipes.names import Names
 from radtrace.steps.registry import Registry
 
 # Global attributes that a product takes over from its inputs, where these agree.
-_INHERITED = ("platform", "instrument", "scene_id", "time_coverage_start", "red_band", "nir_band")
+_INHERITED = ("platform", "instrument", "scene_id", "time_coverage_start", "time_coverage_end", "red_band", "nir_band")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +36,7 @@ class Request:
     to: str | None = None
     detail: Detail = "full"
     chunks: Mapping[str, int] | None = None
-    plugins: Iterable[object] = ()
+    plugins: Sequence[object] = ()
     method: Method = field(default_factory=Method)
 
 
@@ -95,11 +97,11 @@ def prepare(request: Request) -> Run:
     """Check a recipe, and lay out its products."""
     checked = check(request)
     recipe, inputs, levels = checked.recipe, checked.inputs, checked.levels
-    draws = {}
+    draws, count = {}, None
     if settings := request.method.sampling:
         kept = request.method.kept_draws(levels)
         method = MonteCarlo(every(levels), settings)
-        levels = sampled(levels, method, by_effect=request.detail == "full")
+        levels, count = sampled(levels, method, by_effect=request.detail == "full"), method.count
         draws = {
             n: ensemble(method, q, _attributes(recipe, n, inputs), recipe.dtype)
             for n, q in kept.items()
@@ -113,7 +115,9 @@ def prepare(request: Request) -> Run:
         )
         for level, q in levels.items()
     }
-    return Run(recipe, inputs, tables | draws, together=settings is not None)
+    tables |= draws
+    provenance.record(tables, recipe, inputs, provenance.settings(request, count), request.plugins)
+    return Run(recipe, inputs, tables, together=settings is not None)
 
 
 def _open_inputs(recipe: Recipe, request: Request, registry: Registry) -> dict[str, Input]:
@@ -127,9 +131,9 @@ def _open_inputs(recipe: Recipe, request: Request, registry: Registry) -> dict[s
             if spec is None:
                 continue
             if alias in request.inputs:
-                path = Path(request.inputs[alias]).expanduser()
+                path = locations.location(request.inputs[alias])
             elif spec.path is not None:
-                path = recipe.folder / Path(spec.path).expanduser()
+                path = locations.location(spec.path, recipe.folder)
             else:
                 what = f" ({spec.description})" if spec.description else ""
                 raise InputError(f"this input has no path{what}. Give --input {alias}=PATH.")

@@ -1,0 +1,60 @@
+"""What CF asks of every file, supplied as it is written so that no reader or step has to."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import xarray as xr
+
+from radtrace.products import spelling
+
+CF = "CF-1.11"
+
+_NO_UNITS = ("", "-", "unitless", "dimensionless")
+_UDUNITS = {"DN": "count", "dn": "count", "deg": "degree", "°": "degree", "°C": "degC"}
+_PLACES = {
+    "latitude": ("degrees_north", ("lat", "latitude")),
+    "longitude": ("degrees_east", ("lon", "longitude")),
+}
+_LINKS = (spelling.ANCILLARY, "bounds", "grid_mapping")
+
+
+def global_attrs(attrs: Mapping[Any, Any], title: str, event: str) -> dict[Any, Any]:
+    """Return global attributes with the conventions, a title, and one more line of history."""
+    others = re.split(r"[,\s]+", str(attrs.get("Conventions", "")))
+    return {
+        **attrs,
+        "Conventions": " ".join([CF, *(c for c in others if c and not c.startswith("CF"))]),
+        "title": attrs.get("title") or title,
+        "history": "\n".join(filter(None, [str(attrs.get("history", "")), event])),
+    }
+
+
+def complete(name: str, variable: xr.Variable, present: Collection[str]) -> None:
+    """Give a variable the attributes that it lacks, and cut its links to what is not there."""
+    attrs = variable.attrs
+    units = attrs.get("units")
+    if isinstance(units, str) and units:
+        attrs["units"] = "1" if units in _NO_UNITS else _UDUNITS.get(units, units)
+    if standard := _evident_name(name, variable):
+        attrs.setdefault("standard_name", standard)
+        if standard in _PLACES:
+            attrs["units"] = _PLACES[standard][0]
+    if not attrs.get("long_name") and not attrs.get("standard_name"):
+        attrs["long_name"] = name.replace("_", " ")
+    for key in (key for key in _LINKS if key in attrs):
+        if kept := [word for word in str(attrs[key]).split() if word.rstrip(":") in present]:
+            attrs[key] = " ".join(kept)
+        else:
+            del attrs[key]
+
+
+def _evident_name(name: str, variable: xr.Variable) -> str | None:
+    """Return the standard name of a time, a latitude or a longitude that can be nothing else."""
+    if variable.dtype.kind == "M":
+        return "time" if name == "time" or variable.dims == (name,) else None
+    units = variable.attrs.get("units")
+    for standard, (proper, names) in _PLACES.items():
+        if name in names and units in (proper, "degree", "degrees"):
+            return standard
+    return None
