@@ -18,13 +18,14 @@ def equation(expression: Expression, variables: Mapping[str, Quantity]) -> Quant
     )
 
     def formula(*inputs: Field) -> Field:
-        value = calculus.values(expression, dict(zip(variables, inputs, strict=True)))[expression]
+        value = calculus.Fields(dict(zip(variables, inputs, strict=True))).of(expression)
         return arrange(apply(calculus.finite, value) if can_fail else value, joint_axes(inputs))
 
     inputs = [parent.value for parent in parents]
-    slopes = calculus.derivatives(expression, dict(zip(variables, inputs, strict=True)))
+    nominal = calculus.Fields(dict(zip(variables, inputs, strict=True)))
+    slopes = calculus.gradient(expression, variables)
     terms = [
-        term.scaled(slopes[name])
+        term.scaled(nominal.of(slopes[name]))
         for name, parent in zip(variables, parents, strict=True)
         for term in parent.terms
     ]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
 
+from radtrace.digests import digest
 from radtrace.errors import InputError, suggest
 
 MAX_LENGTH, MAX_DEPTH = 20_000, 300
@@ -147,3 +148,14 @@ def nodes(expression: Expression) -> Iterator[Expression]:
 def names(expression: Expression) -> list[str]:
     """Return the names in an equation, in the order in which they first appear."""
     return [node for node in nodes(expression) if isinstance(node, str)]
+
+
+def key(expression: Expression) -> str:
+    """Return a text that is equal for equal equations."""
+    keys: dict[Expression, str] = {}
+    for node in nodes(expression):
+        parts = (
+            [node.operation, *map(keys.get, node.arguments)] if isinstance(node, Call) else [node]
+        )
+        keys[node] = digest(*parts)
+    return keys[expression]

@@ -1,6 +1,6 @@
 """Propagation through any NumPy function, by finite differences over its core dimensions."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,20 +10,19 @@ from radtrace.errors import InputError
 from radtrace.propagation import coordinates, flags
 from radtrace.propagation.calculus import finite
 from radtrace.propagation.contraction import MIX, extent
-from radtrace.propagation.lazy.algebra import reduction
+from radtrace.propagation.lazy.algebra import product, reduction
 from radtrace.propagation.lazy.fields import (
     Array,
     Axes,
     Field,
     Region,
     align,
-    apply,
     arrange,
     cut,
     joint_axes,
 )
-from radtrace.propagation.lazy.indexing import rename
 from radtrace.propagation.quantity import Origin, Quantity, aligned, derive, joint_coords
+from radtrace.propagation.terms import Term
 
 # Steps scale with the uncertainty, the range over which the function must be nearly linear.
 # A step that scaled with the value would vanish in rounding wherever the value is near zero.
@@ -42,12 +41,22 @@ class Function:
     #: The core dimensions of each argument, and the core axes of each result.
     inputs: Sequence[Sequence[str]]
     outputs: Sequence[Axes]
+    #: Whether it is known to work element by element outside its core dimensions.
+    local: bool = False
+
+    def field(self, inputs: Sequence[Field], which: int) -> Field:
+        """Return one of the results, with its dimensions in the order of the inputs."""
+        result = Picked(_Evaluated(self, inputs), which, self.outputs[which])
+        order = [dim for dim in (*joint_axes(inputs), *result.dims) if dim in result.axes]
+        return arrange(result, {dim: result.axes[dim] for dim in order})
 
     def evaluate(self, arrays: Sequence[Array], loop: tuple[int, ...]) -> list[Array]:
         """Call the function. Elements for which it is singular become missing."""
         shapes = [(*loop, *(axis.size for axis in core.values())) for core in self.outputs]
         try:
-            results = [np.asarray(r) for r in self.call(*(array.copy() for array in arrays))]
+            results = [
+                np.asarray(r) for r in self.call(*(a if self.local else a.copy() for a in arrays))
+            ]
         except (np.linalg.LinAlgError, ArithmeticError):
             if max(loop, default=1) == 1:
                 return [np.full(shape, np.nan) for shape in shapes]
@@ -102,18 +111,30 @@ def _part(arrays: Sequence[Array], region: Sequence[range]) -> list[Array]:
 
 
 class _Evaluated(Field):
-    """All the results of a function, or all their derivatives by one argument."""
+    """All the results of a function, or their derivatives by one argument.
+
+    Those are by each core element, in steps that `scale` sets; or else along `scale` itself.
+    """
+
+    heavy = True
 
     def __init__(
-        self, function: Function, inputs: Sequence[Field], by: int = -1, scale: Field | None = None
+        self,
+        function: Function,
+        inputs: Sequence[Field],
+        by: int = -1,
+        scale: Field | None = None,
+        *,
+        directed: bool = False,
     ) -> None:
-        self.function, self.by = function, by
+        self.function, self.by, self._directed = function, by, directed
         core = {dim for dims in function.inputs for dim in dims}
-        loop = {dim: axis for dim, axis in joint_axes(inputs).items() if dim not in core}
-        super().__init__(loop, [*inputs, *filter(None, [scale])], (function.key, by))
+        children = [*inputs, *filter(None, [scale])]
+        loop = {dim: axis for dim, axis in joint_axes(children).items() if dim not in core}
+        super().__init__(loop, children, (function.key, function.inputs, by, directed))
         self._cores = [*function.inputs, *([function.inputs[by]] if scale else [])]
         self._width = max(map(extent, function.outputs))
-        if scale:
+        if scale and not directed:
             self._width *= extent({dim: inputs[by].axes[dim] for dim in function.inputs[by]})
 
     def elements(self, region: Region) -> int:
@@ -126,10 +147,40 @@ class _Evaluated(Field):
             for array, child, core in zip(arrays, self.children, self._cores, strict=True)
         ]
         if self.by >= 0:
-            return self._differences(inputs[:-1], inputs[-1], loop)
+            derivative = self._change if self._directed else self._differences
+            return derivative(inputs[:-1], inputs[-1], loop)
         results = self.function.evaluate(inputs, loop)
-        self.function.check_local(inputs, results, len(loop))
-        return [finite(result.astype(float)) for result in results]
+        if not self.function.local:
+            self.function.check_local(inputs, results, len(loop))
+        return [finite(np.asarray(result, float)) for result in results]
+
+    def _moved(self, inputs: list[Array], moved: Array, loop: tuple[int, ...]) -> list[Array]:
+        return self.function.evaluate(
+            [moved if i == self.by else a for i, a in enumerate(inputs)], loop
+        )
+
+    def _change(self, inputs: list[Array], error: Array, loop: tuple[int, ...]) -> list[Array]:
+        x, core = inputs[self.by], tuple(range(-len(self._cores[self.by]), 0))
+        error = np.where(np.isnan(x), 0.0, error)
+        largest, widest = (np.fmax.reduce(abs(array), axis=core) for array in (x, error))
+        step = np.fmax(_STEP_OF_UNCERTAINTY, finite(_STEP_OF_VALUE * largest / widest))
+        sides = self._either_side(inputs, step[(..., *(None,) * len(core))] * error, loop)
+        if any(result.dtype == np.float32 for result in sides[0]):
+            step = step * _SINGLE_PRECISION_STEPS
+            sides = self._either_side(inputs, step[(..., *(None,) * len(core))] * error, loop)
+        if all(np.isfinite(result).all() for side in sides for result in side):
+            centres = [np.zeros(result.shape) for result in sides[0]]
+        else:
+            centres = self.function.evaluate(inputs, loop)
+        return [
+            _slope(c.astype(float), high, low, step, -step, len(loop))
+            for c, high, low in zip(centres, *sides, strict=True)
+        ]
+
+    def _either_side(
+        self, inputs: list[Array], change: Array, loop: tuple[int, ...]
+    ) -> list[list[Array]]:
+        return [self._moved(inputs, inputs[self.by] + sign * change, loop) for sign in (1, -1)]
 
     def _differences(self, inputs: list[Array], scale: Array, loop: tuple[int, ...]) -> list[Array]:
         x, core = inputs[self.by], self._cores[self.by]
@@ -146,8 +197,7 @@ class _Evaluated(Field):
             for sign in (1, -1):
                 moved = np.array(x)
                 moved[at] += sign * step[at]
-                changed = [moved if i == self.by else array for i, array in enumerate(inputs)]
-                sides.append((self.function.evaluate(changed, loop), moved[at] - x[at]))
+                sides.append((self._moved(inputs, moved, loop), moved[at] - x[at]))
             (above, up), (below, down) = sides
             for slope, centre, high, low in zip(slopes, nominal, above, below, strict=True):
                 slope[at] = _slope(centre.astype(float), high, low, up, down, len(loop))
@@ -158,21 +208,24 @@ def _slope(centre: Array, high: Array, low: Array, up: Array, down: Array, ndim:
     """Return the central difference, or one side of it at the edge of the domain."""
     widen = (..., *(None,) * (centre.ndim - ndim))
     up, down = np.asarray(up)[widen], np.asarray(down)[widen]
+    slope = (high - low.astype(float)) / (up - down)
+    if np.isfinite(slope).all():
+        return np.asarray(slope)
     forward, backward = (high - centre) / up, (low - centre) / down
-    slope = np.where(np.isfinite(forward), forward, backward)
-    slope = np.where(np.isfinite(backward), (slope + backward) / 2, slope)
+    slope = np.where(np.isfinite(slope), slope, np.where(np.isfinite(forward), forward, backward))
     # A result that is there although this input is missing does not depend on it.
     return np.where(np.isnan(up) & np.isfinite(centre), 0.0, slope)
 
 
-class _Picked(Field):
+class Picked(Field):
     """One array of those that a function gave."""
 
-    def __init__(self, source: _Evaluated, which: int, core: Axes) -> None:
+    def __init__(self, source: Field, which: int, core: Axes) -> None:
         super().__init__({**source.axes, **core}, [source], which)
         self._which = which
 
     def compute(self, region: Region, *arrays: Any) -> Array:
+        """Take the array, and the region of its core dimensions."""
         loop = len(self.children[0].dims)
         return cut(arrays[0][self._which], [*map(range, map(len, region[:loop])), *region[loop:]])
 
@@ -185,31 +238,40 @@ def call(function: Function, arguments: Sequence[Quantity]) -> list[Quantity]:
 
 def _result(function: Function, parents: list[Quantity], which: int) -> Quantity:
     rows, inputs = function.outputs[which], [parent.value for parent in parents]
-
-    def formula(*values: Field) -> Field:
-        result = _Picked(_Evaluated(function, values), which, rows)
-        order = [dim for dim in (*joint_axes(values), *rows) if dim in result.axes]
-        return arrange(result, {dim: result.axes[dim] for dim in order})
-
     terms, flagged, present = [], [], []
     for by, (parent, core) in enumerate(zip(parents, function.inputs, strict=True)):
-        names = {dim: f"{dim}{MIX}0" for dim in core}
-        if parent.terms:
-            columns = {index: parent.axes[dim] for dim, index in names.items()}
-            slopes = _Evaluated(function, inputs, by, parent.uncertainty)
-            slope = _Picked(slopes, which, {**rows, **columns})
-            mixing = rows if core else ()
-            terms += [term.renamed(names).through(slope, mixing=mixing) for term in parent.terms]
+        terms += [_through(function, parents, which, by, term) for term in parent.terms]
         if parent.flags:
-            bits = _across(parent.flags.bits, names, np.bitwise_or)
-            flagged.append(replace(parent.flags, bits=bits))
-        present.append(_across(apply(np.abs, parent.value), names, np.add))
-    flagged.append(flags.undefined(formula(*inputs), present))
+            flagged.append(
+                replace(parent.flags, bits=across(parent.flags.bits, core, np.bitwise_or))
+            )
+        present.append(across(parent.value, core, np.add))
+    flagged.append(flags.undefined(function.field(inputs, which), present))
     gone = {dim for core in function.inputs for dim in core} - rows.keys()
     coords = coordinates.without(joint_coords(parents), gone)
-    return derive(Origin(formula, tuple(parents)), terms, coords, flagged)
+    return derive(
+        Origin(lambda *values: function.field(values, which), tuple(parents)),
+        terms,
+        coords,
+        flagged,
+    )
 
 
-def _across(field: Field, names: Mapping[str, str], combine: np.ufunc) -> Field:
-    over = [index for dim, index in names.items() if dim in field.axes]
-    return reduction([rename(field, names)], over, tiled=False, combine=combine) if over else field
+def _through(function: Function, parents: list[Quantity], which: int, by: int, term: Term) -> Term:
+    rows, core, parent = function.outputs[which], function.inputs[by], parents[by]
+    inputs = [parent.value for parent in parents]
+    if core and not term.inner and not term.bound & set(core):
+        # An error that is shared along the core has one direction: two calls, not two per element.
+        error = arrange(product(term.factors), parent.axes)
+        change = Picked(_Evaluated(function, inputs, by, error, directed=True), which, rows)
+        return replace(term, factors=(change,))
+    names = {dim: f"{dim}{MIX}0" for dim in core}
+    columns = {index: parent.axes[dim] for dim, index in names.items()}
+    slope = Picked(_Evaluated(function, inputs, by, parent.uncertainty), which, {**rows, **columns})
+    return term.renamed(names).through(slope, mixing=rows if core else ())
+
+
+def across(field: Field, dims: Sequence[str], combine: np.ufunc) -> Field:
+    """Reduce a field over those of the core dimensions that it has."""
+    over = [dim for dim in dims if dim in field.axes]
+    return reduction([field], over, tiled=False, combine=combine) if over else field

@@ -8,17 +8,18 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from radtrace.effects.effect import Notes
 from radtrace.errors import ApproximationWarning, InputError
 from radtrace.propagation import coordinates, flags
 from radtrace.propagation.contraction import is_inner
-from radtrace.propagation.coordinates import Coords
+from radtrace.propagation.coordinates import SOURCE_INDEX, Coords
 from radtrace.propagation.covariance import deviation, variance
 from radtrace.propagation.flags import Flags
 from radtrace.propagation.lazy.algebra import total
-from radtrace.propagation.lazy.fields import Array, Axis, Field
-from radtrace.propagation.lazy.indexing import Picks, gather, indices
+from radtrace.propagation.lazy.fields import Array, Axis, Constant, Field
+from radtrace.propagation.lazy.indexing import Picks, gather, indices, rename
 from radtrace.propagation.terms import Term, collect, effects_of, entries
 
 
@@ -131,6 +132,40 @@ class Quantity:
             flags=self.flags and replace(self.flags, bits=gather(self.flags.bits, own)),
             origin=Origin(lambda value: gather(value, own), (self,)),
             sampled=self.sampled and self.sampled.taken(own, self.dims),
+        )
+
+    def renamed(self, names: Mapping[str, str]) -> "Quantity":
+        """Return the quantity with dimensions, and their coordinates, under new names."""
+        if not (own := {old: new for old, new in names.items() if old in self.axes and old != new}):
+            return self
+        keys = own | {old + SOURCE_INDEX: new + SOURCE_INDEX for old, new in own.items()}
+        coords = {
+            keys.get(key, key): xr.Variable([own.get(str(d), d) for d in v.dims], v.data, v.attrs)
+            if own.keys() & set(v.dims)
+            else v
+            for key, v in self.coords.items()
+        }
+        return replace(
+            self,
+            value=rename(self.value, own),
+            coords=coords,
+            terms=tuple(term.renamed(own) for term in self.terms),
+            flags=self.flags and replace(self.flags, bits=rename(self.flags.bits, own)),
+            origin=Origin(lambda value: rename(value, own), (self,)),
+            sampled=None,
+        )
+
+    def coordinate(self, dim: str) -> "Quantity":
+        """Return the labels of a dimension as numbers."""
+        axis, labels = self.axis(dim), self.labels(dim)
+        if labels is None or labels.dtype.kind not in "fiu":
+            raise InputError(
+                f"'{self.name}' has no numbers as labels of '{dim}'. "
+                "Name a variable that holds them."
+            )
+        along = coordinates.without(self.coords, set(self.dims) - {dim})
+        return Quantity(
+            dim, Constant(labels.astype(float), {dim: axis}), along, self.coords[dim].attrs
         )
 
     def cut(self, dim: str, index: Array) -> "Quantity":

@@ -6,6 +6,8 @@ from typing import Annotated, Any, Protocol
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool
 
 from radtrace.errors import InputError
+from radtrace.propagation.declaration import evaluate
+from radtrace.propagation.expressions import parse
 from radtrace.propagation.quantity import Quantity
 
 
@@ -58,6 +60,15 @@ class Step(BaseModel):
         except InputError as error:
             error.key = key
             raise
+
+    def term(self, context: Context, key: str) -> Quantity:
+        """Return the value of a key that holds a name, a number or an equation."""
+        try:
+            result = evaluate(parse(getattr(self, key)), context.variable)
+        except InputError as error:
+            error.key = key
+            raise
+        return replace(result, name=getattr(self, key))
 
     def labelled(self, quantity: Quantity, name: str) -> Quantity:
         """Return a result under its name, with the stated attributes."""

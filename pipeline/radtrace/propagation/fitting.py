@@ -1,0 +1,257 @@
+"""Propagation through a least-squares fit, by the implicit function theorem."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from radtrace.digests import digest
+from radtrace.errors import InputError
+from radtrace.propagation import calculus, coordinates, expressions, least_squares
+from radtrace.propagation.calculus import Fields, chained, gradient
+from radtrace.propagation.contraction import MIX, summed
+from radtrace.propagation.expressions import Call, Expression, nodes
+from radtrace.propagation.flags import Flags
+from radtrace.propagation.functions import Picked, across
+from radtrace.propagation.lazy.algebra import times, total
+from radtrace.propagation.lazy.fields import (
+    Array,
+    Field,
+    Region,
+    align,
+    apply,
+    arrange,
+    joint_axes,
+)
+from radtrace.propagation.lazy.indexing import rename
+from radtrace.propagation.quantity import Origin, Quantity, aligned, derive, joint_coords
+
+NOT_CONVERGED, AT_BOUND = "fit_not_converged", "fit_at_bound"
+
+_DATA = "\0data"
+# A draw is settled once its step is this share of its own error, and that step is still taken.
+_SLACK_OF_DRAWS = 0.03
+
+
+class Parameter(NamedTuple):
+    """Where a parameter starts, and its bounds."""
+
+    start: Quantity
+    low: float = -math.inf
+    high: float = math.inf
+
+
+class _Model:
+    """An equation and its slopes on arrays. What no parameter changes is computed beforehand."""
+
+    def __init__(self, expression: Expression, parameters: Sequence[str]) -> None:
+        self.parameters = list(parameters)
+        self._results = (expression, *gradient(expression, parameters).values())
+        varying: set[Expression] = set(parameters)
+        self._calls: list[Call] = []
+        for node in list(nodes(Call("all", self._results)))[:-1]:
+            if isinstance(node, Call) and varying.intersection(node.arguments):
+                varying.add(node)
+                self._calls.append(node)
+        used = (*(argument for call in self._calls for argument in call.arguments), *self._results)
+        #: The parts that are inputs of the fit.
+        self.fixed = [
+            n for n in dict.fromkeys(used) if n not in varying and not isinstance(n, float)
+        ]
+        self._last_use = {
+            a: call for call in self._calls for a in call.arguments if a not in self._results
+        }
+        self._kernels = [calculus.kernel(call)[0] for call in self._calls]
+
+    def __call__(self, theta: Array, others: Sequence[Array]) -> tuple[Array, Sequence[Array]]:
+        known: dict[Expression, Any] = dict(zip(self.fixed, others, strict=True))
+        known |= {name: theta[:, i : i + 1] for i, name in enumerate(self.parameters)}
+        for call, function in zip(self._calls, self._kernels, strict=True):
+            known[call] = function(*(known.get(argument, argument) for argument in call.arguments))
+            for argument in call.arguments:
+                if self._last_use.get(argument) is call:
+                    known.pop(argument, None)
+        value, *slopes = (np.asarray(known.get(result, result)) for result in self._results)
+        return value, slopes
+
+
+class _Solved(Field):
+    """All the parameters. The children are data, weights, starts, and the inputs of the model."""
+
+    heavy = True
+
+    def __init__(self, fit: "_Fit", children: Sequence[Field], slack: float) -> None:
+        axes = {dim: axis for dim, axis in joint_axes(children).items() if dim != fit.along}
+        super().__init__(axes, children, (fit.key, slack))
+        self._model, self._along, self._bounds, self._slack = (
+            fit.model,
+            fit.along,
+            fit.bounds,
+            slack,
+        )
+
+    def compute(self, region: Region, *arrays: Any) -> list[Array]:
+        shape = tuple(map(len, region))
+
+        def rows(array: Array, field: Field) -> Array:
+            full = np.atleast_1d(align(array, field.dims, (*self.dims, self._along)))
+            wide = (
+                full
+                if full.size == full.shape[-1]
+                else np.broadcast_to(full, (*shape, full.shape[-1]))
+            )
+            return wide.reshape(-1, full.shape[-1])
+
+        data, weights, *rest = map(rows, arrays, self.children)
+        count = len(self._model.parameters)
+        start = np.hstack(
+            [np.broadcast_to(column, (math.prod(shape), 1)) for column in rest[:count]]
+        )
+        if np.isnan(data).any():
+            weights, data = np.where(np.isnan(data), 0.0, weights), np.nan_to_num(data)
+        problem = least_squares.Problem(data, weights, rest[count:])
+        theta = least_squares.solve(self._model, problem, start, self._bounds, self._slack)
+        return [column.reshape(shape) for column in theta.T]
+
+
+def _weight(weight: Array, *inputs: Array) -> Array:
+    if (weight < 0).any():
+        raise InputError(f"a weight of a fit is {np.nanmin(weight):.4g}. Give weights from 0.")
+    return np.nan_to_num(weight + sum(values * 0.0 for values in inputs))
+
+
+def _inverse_row(which: int, column: int, count: int, *arrays: Array) -> Array:
+    full = np.stack(np.broadcast_arrays(*arrays), axis=-1)
+    curvature = full[..., count:].reshape(*full.shape[:-1], count, count)
+    return -least_squares.inverse(curvature, full[..., :count] == 0)[..., which, column]
+
+
+def _pinned(low: float, high: float, theta: Array) -> Any:
+    return (theta <= low) | (theta >= high)
+
+
+def _status(theta: Array, weight: Array, *pinned: Array) -> Any:
+    return (np.isnan(theta) & (weight > 0)) + 2 * (sum(pinned) > 0)
+
+
+class _Fit:
+    def __init__(
+        self,
+        model: Expression,
+        inputs: Mapping[str, Quantity],
+        weights: Field,
+        along: str,
+        parameters: Mapping[str, Parameter],
+    ) -> None:
+        self.along, self.inputs = along, inputs
+        self.model = _Model(model, list(parameters))
+        self.bounds = np.array([(p.low, p.high) for p in parameters.values()]).T
+        nominal = {name: quantity.value for name, quantity in inputs.items()}
+        self.key = digest(expressions.key(model), along, self.bounds, *parameters, *inputs)
+        self.weights = apply(_weight, weights, *(v for name, v in nominal.items() if name != _DATA))
+        self.theta = self.solved(nominal, [p.start.value for p in parameters.values()], 0.0)
+        self._at_best = Fields({**nominal, **dict(zip(parameters, self.theta, strict=True))})
+        self._counted = times(self.weights, apply(np.isfinite, nominal[_DATA]))
+        misfit = Call("subtract", (model, _DATA))
+        # At the best fit these sum to zero along the data, whatever the inputs are.
+        conditions = [chained(misfit, slope) for slope in gradient(model, parameters).values()]
+        self._slopes = [gradient(condition, [*parameters, *inputs]) for condition in conditions]
+        self.pinned = [
+            apply(partial(_pinned, *b), t, key=("pinned", *b))
+            for b, t in zip(self.bounds.T.tolist(), self.theta, strict=True)
+        ]
+
+    def solved(
+        self, values: Mapping[str, Field], starts: Sequence[Field], slack: float
+    ) -> list[Field]:
+        fixed = map(Fields(values).of, self.model.fixed)
+        solution = _Solved(self, [values[_DATA], self.weights, *starts, *fixed], slack)
+        return [Picked(solution, i, {}) for i in range(len(starts))]
+
+    def _slope(self, condition: int, name: str) -> Field:
+        slope = times(self._counted, self._at_best.of(self._slopes[condition][name]))
+        slope = arrange(slope, joint_axes([slope, self._counted]))
+        index = f"{self.along}{MIX}0"
+        slope = rename(slope, {self.along: index})
+        return (
+            slope
+            if name in self.inputs and self.along in self.inputs[name].axes
+            else summed([slope], {index})
+        )
+
+    def sensitivity(self, which: int, name: str) -> Field:
+        """Return the derivative of a parameter by an input. One held at a bound has none."""
+        count = len(self.theta)
+        curvature = [self._slope(i, other) for i in range(count) for other in self.model.parameters]
+        inverse = (
+            apply(
+                partial(_inverse_row, which, i, count),
+                *self.pinned,
+                *curvature,
+                key=("inverse", which, i),
+            )
+            for i in range(count)
+        )
+        return total(times(entry, self._slope(i, name)) for i, entry in enumerate(inverse))
+
+    def status(self) -> Flags:
+        weight = across(self._counted, [self.along], np.add)
+        bits = apply(_status, self.theta[0], weight, *self.pinned, dtype=np.uint8)
+        return Flags(bits, {NOT_CONVERGED: 1, AT_BOUND: 2})
+
+
+def fit(
+    data: Quantity,
+    model: Expression,
+    variables: Mapping[str, Quantity],
+    parameters: Mapping[str, Parameter],
+    along: str,
+    weights: Quantity,
+    output: str,
+) -> Quantity:
+    """Return one parameter of the model that comes closest to the data along a dimension.
+
+    Weights and starts count at their nominal values. Missing points are left out.
+    """
+    data.axis(along)
+    for name, parameter in parameters.items():
+        if along in parameter.start.axes:
+            raise InputError(
+                f"the start of '{name}' varies along '{along}'. Give one value for each fit."
+            )
+    *parents, weights = aligned(
+        [data, *variables.values(), *(p.start for p in parameters.values()), weights]
+    )
+    parents, starts = parents[: 1 + len(variables)], parents[1 + len(variables) :]
+    inputs = dict(zip([_DATA, *variables], parents, strict=True))
+    placed = {
+        name: p._replace(start=start)
+        for (name, p), start in zip(parameters.items(), starts, strict=True)
+    }
+    problem, which = (
+        _Fit(model, inputs, weights.value, along, placed),
+        list(parameters).index(output),
+    )
+
+    def formula(*values: Field) -> Field:
+        if all(value is parent.value for value, parent in zip(values, parents, strict=True)):
+            return problem.theta[which]
+        return problem.solved(
+            dict(zip(inputs, values, strict=True)), problem.theta, _SLACK_OF_DRAWS
+        )[which]
+
+    terms = [
+        term.renamed({along: f"{along}{MIX}0"}).through(slope)
+        for name, parent in inputs.items()
+        if parent.terms and (slope := problem.sensitivity(which, name))
+        for term in parent.terms
+    ]
+    flagged = [
+        Flags(across(p.flags.bits, [along], np.bitwise_or), p.flags.masks)
+        for p in parents
+        if p.flags
+    ]
+    coords = coordinates.without(joint_coords([*parents, *starts, weights]), [along])
+    return derive(Origin(formula, tuple(parents)), terms, coords, [*flagged, problem.status()])

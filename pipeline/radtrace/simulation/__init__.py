@@ -1,0 +1,1 @@
+"""Simulated flights of a pushbroom spectrometer, with their truth."""

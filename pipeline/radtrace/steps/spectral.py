@@ -1,0 +1,96 @@
+"""Resampling, integration over response functions, and the inverse of a matrix."""
+
+from dataclasses import replace
+from typing import Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from radtrace.propagation import spectral
+from radtrace.propagation.quantity import Quantity
+from radtrace.steps.base import Context, Step, Text
+
+
+class _AlongSpectrum(Step):
+    of: str
+    along: str
+    source: Text | None = Field(None, description="Where the elements lie; by default, the labels.")
+
+    def spectrum(self, context: Context) -> tuple[Quantity, Quantity]:
+        """Return the variable, and where its elements lie."""
+        data = self.operand(context, "of")
+        return data, data.coordinate(self.along) if self.source is None else self.term(
+            context, "source"
+        )
+
+
+def _in_units_of(data: Quantity, result: Quantity) -> Quantity:
+    return replace(
+        result, attrs={key: value for key, value in data.attrs.items() if key == "units"}
+    )
+
+
+class Resample(_AlongSpectrum):
+    """Interpolation from `source` to `target` coordinates, which may both be uncertain."""
+
+    step: Literal["resample"] = "resample"
+    target: Text
+    method: Literal["linear", "cubic"] = "linear"
+    extrapolate: StrictBool = False
+
+    def apply(self, context: Context) -> Quantity:
+        """Interpolate."""
+        data, source = self.spectrum(context)
+        options = {"cubic": self.method == "cubic", "extrapolate": self.extrapolate}
+        return _in_units_of(
+            data,
+            spectral.resample(data, source, self.term(context, "target"), self.along, **options),
+        )
+
+
+class Integrate(_AlongSpectrum):
+    """The mean under response functions: Gaussians (`centre`, `fwhm`), or a table (`response`)."""
+
+    step: Literal["integrate"] = "integrate"
+    centre: Text | None = None
+    fwhm: Text | None = None
+    response: str | None = None
+    response_at: Text | None = Field(
+        None, description="Where the table lies; by default, its labels."
+    )
+
+    @model_validator(mode="after")
+    def _one_kind_of_response(self) -> Self:
+        given = [key is not None for key in (self.centre, self.fwhm, self.response)]
+        if given not in ([True, True, False], [False, False, True]) or (
+            self.response_at and not self.response
+        ):
+            raise ValueError("give either centre and fwhm, or response")
+        return self
+
+    def apply(self, context: Context) -> Quantity:
+        """Integrate by the trapezoid rule, and divide by the area of each response."""
+        data, source = self.spectrum(context)
+        if self.response is None:
+            shape = self.term(context, "centre"), self.term(context, "fwhm")
+            return _in_units_of(data, spectral.integrate_gaussian(data, source, *shape, self.along))
+        table = self.operand(context, "response")
+        grid = (
+            self.term(context, "response_at") if self.response_at else table.coordinate(self.along)
+        )
+        return _in_units_of(data, spectral.integrate_table(data, source, table, grid, self.along))
+
+
+class Invert(Step):
+    """The inverse of a square matrix, for `matmul` to undo what the matrix does."""
+
+    step: Literal["invert"] = "invert"
+    of: str
+    rows: str
+    columns: str
+
+    def apply(self, context: Context) -> Quantity:
+        """Invert."""
+        return spectral.invert(self.operand(context, "of"), self.rows, self.columns)
+
+
+STEPS = (Resample, Integrate, Invert)
