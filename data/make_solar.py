@@ -12,5 +12,5 @@ np.savetxt(
     np.column_stack([wavelengths, 1000 * spectrum]),
     fmt=["%d", "%.5g"],
     delimiter=",",
-    header="Extraterrestrial irradiance of ASTM G173-03, from pvlib (BSD-3-Clause).\nnm,mW m-2 nm-1",
+    header="ASTM G173-03 above the atmosphere, from pvlib (BSD-3-Clause).\nnm,mW m-2 nm-1",
 )

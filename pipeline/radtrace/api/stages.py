@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import update_wrapper
+from inspect import Parameter, Signature
 from typing import Any, overload
 
 import xarray as xr
@@ -64,7 +65,16 @@ def _find(source: Any, inputs: Sequence[xr.Dataset]) -> Quantity:
 
 
 @overload
-def stage(function: Callable[..., Any], /) -> Stage: ...
+def stage(
+    function: Any,
+    /,
+    *,
+    units: str | Mapping[str, str] | None = None,
+    outputs: str | Sequence[str] | None = None,
+    core_dims: Mapping[str, str | Sequence[str]] | None = None,
+    new_dims: Mapping[str, int | Sequence[Any]] | None = None,
+    name: str | None = None,
+) -> Stage: ...
 
 
 @overload
@@ -79,7 +89,7 @@ def stage(
 
 
 def stage(
-    function: Callable[..., Any] | None = None,
+    function: Any = None,
     /,
     *,
     units: str | Mapping[str, str] | None = None,
@@ -89,6 +99,9 @@ def stage(
     name: str | None = None,
 ) -> Stage | Callable[[Callable[..., Any]], Stage]:
     """Turn a function of NumPy arrays into a step that propagates uncertainty.
+
+    An instance of `punpy.MeasurementFunction` will do as the function, and brings its own names
+    and units.
 
     Parameters
     ----------
@@ -105,6 +118,8 @@ def stage(
     name
         The name of the step in a recipe. By default, that of the function.
     """
+    if hasattr(function, "meas_function"):
+        function, outputs, units = _from_punpy(function, outputs, units)
 
     def decorate(function: Callable[..., Any]) -> Stage:
         own = name or function.__name__
@@ -114,6 +129,23 @@ def stage(
         return Stage(Definition(function, own, results, labels, core, dict(new_dims or {})))
 
     return decorate(function) if function else decorate
+
+
+def _from_punpy(measurement: Any, outputs: Any, units: Any) -> tuple[Callable[..., Any], Any, Any]:
+    if isinstance(measurement, type):
+        raise InputError(f"{measurement.__name__} is a class. Give an instance of it.")
+    names = list(measurement.xvariables)
+
+    def function(**arrays: Any) -> Any:
+        result = measurement.meas_function(*(arrays[name] for name in names))
+        return tuple(result) if isinstance(result, list) else result
+
+    arguments = [Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in names]
+    function.__signature__ = Signature(arguments)  # type: ignore[attr-defined]
+    function.__name__ = type(measurement).__name__
+    results = _names(outputs or measurement.yvariable)
+    stated = dict(zip(results, _names(measurement.yunit or []), strict=False))
+    return function, results, units or {name: unit for name, unit in stated.items() if unit}
 
 
 def _names(given: str | Sequence[str]) -> list[str]:

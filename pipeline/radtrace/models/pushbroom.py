@@ -33,11 +33,15 @@ class Instrument:
         """Return counts above the dark level, without noise, from the radiance in each element."""
         direct = radiance * self.prnu * self.gain
         scattered = direct @ stray_light(self.stray, direct.shape[-1]).T
-        return scattered + self.smear * scattered.sum(axis=-1, keepdims=True)
+        return np.asarray(scattered + self.smear * scattered.sum(axis=-1, keepdims=True))
 
     def read_out(self, signal: Floats, rng: np.random.Generator | None) -> NDArray[np.uint16]:
         """Add the dark level and the noise, saturate, and round."""
-        noise = (self.noise[0] + self.noise[1] * signal) * rng.standard_normal(signal.shape) if rng else 0
+        noise = (
+            (self.noise[0] + self.noise[1] * signal) * rng.standard_normal(signal.shape)
+            if rng
+            else 0
+        )
         return np.clip(signal + self.dark + noise, 0, self.full_scale).round().astype(np.uint16)
 
 

@@ -27,7 +27,9 @@ def remote_sensing_reflectance(
     Suspended matter is in mg/l, chlorophyll in mg/m3, CDOM is its absorption at 440 nm in 1/m,
     and the zenith angle is in degrees.
     """
-    matter, algae, yellow = (np.asarray(a)[..., None] for a in (suspended_matter, chlorophyll, cdom))
+    matter, algae, yellow = (
+        np.asarray(a)[..., None] for a in (suspended_matter, chlorophyll, cdom)
+    )
     nm = optics.wavelength
     absorption = optics.water + algae * optics.phytoplankton + yellow * np.exp(-0.014 * (nm - 440))
     backscatter = optics.backscatter * (nm / 500) ** -4.32 + 0.0086 * matter

@@ -83,7 +83,7 @@ def _cells(x: Array, t: Array) -> Array:
     """Return the interval of each target."""
     inside, last = np.fmin(np.fmax(t, 0), 1), x.shape[1] - 2
     if len(x) == 1 and np.ptp(np.diff(x)) < 1e-13:
-        return np.minimum((inside * (last + 1)).astype(np.intp), last)
+        return np.asarray(np.minimum((inside * (last + 1)).astype(np.intp), last))
     rows = np.arange(len(x))[:, None]
     found = np.searchsorted((x + 2 * rows).ravel(), inside + 2 * rows, "right") - rows * x.shape[1]
     return np.asarray(np.clip(found - 1, 0, last))
@@ -100,7 +100,7 @@ def _slopes(values: Array, x: Array) -> Array:
 @lru_cache(maxsize=4)
 def _basis(knots: bytes) -> Array:
     x = np.frombuffer(knots)
-    return _solve(np.eye(x.size), np.tile(x, (x.size, 1)))
+    return np.asarray(_solve(np.eye(x.size), np.tile(x, (x.size, 1))))
 
 
 def _solve(values: Array, x: Array) -> Any:

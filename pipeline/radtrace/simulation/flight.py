@@ -43,12 +43,16 @@ class Campaign:
         self.sensor, self.scene, self.nm = sensor, scene, sensor.grid()
         self.optics, self.maps = scene.optics(self.nm), scene.maps(sensor.pixels, self.nm)
         self.solar = spectrum(resource("data", "solar.csv"), self.nm)
-        self.transmittance, self.path = clear_air.transmittance_and_path(self.nm, self.solar, scene.sun_zenith)
+        self.transmittance, self.path = clear_air.transmittance_and_path(
+            self.nm, self.solar, scene.sun_zenith
+        )
         self.window = curve(sensor.window, self.nm)
         self.sphere = sensor.sphere_radiance * pushbroom.lamp(self.nm, sensor.sphere_kelvin)
         pattern = np.random.default_rng(_DETECTOR_SEED).standard_normal((sensor.pixels, 1))
         self.prnu = np.repeat(1 + sensor.prnu * pattern.clip(-3, 3), sensor.channels, axis=1)
-        self.sensitivity = np.polynomial.polynomial.polyval(np.arange(sensor.channels), sensor.polarisation)
+        self.sensitivity = np.polynomial.polynomial.polyval(
+            np.arange(sensor.channels), sensor.polarisation
+        )
 
     def fly(self, rng: np.random.Generator | None) -> Flight:
         """Simulate a flight. Without a generator there are no errors, and no noise."""
@@ -58,7 +62,9 @@ class Campaign:
         lit = self.solar * self.transmittance * self.window * state.window
         for start in range(0, self.maps.sizes["y"], _LINES_AT_ONCE):
             leaving = self._rrs(self.maps.isel(y=slice(start, start + _LINES_AT_ONCE))) * lit
-            seen = pushbroom.observe(leaving + self.path, self.nm, instrument.centres, instrument.fwhm)
+            seen = pushbroom.observe(
+                leaving + self.path, self.nm, instrument.centres, instrument.fwhm
+            )
             counts.append(instrument.read_out(instrument.signal(seen * state.polarisation), rng))
             radiance.append((leaving + self.path) @ onto_bands)
             reflectance.append(leaving @ onto_bands / (lit @ onto_bands))
@@ -69,14 +75,21 @@ class Campaign:
         )
         labels = {"band": ("band", bands, {"long_name": "centre wavelength", "units": "nm"})}
         calibration = self._calibration(state).assign_coords(labels)
-        return Flight(self._counts(np.concatenate(counts)), calibration, truth.assign_coords(labels))
+        return Flight(
+            self._counts(np.concatenate(counts)), calibration, truth.assign_coords(labels)
+        )
 
     def _rrs(self, maps: xr.Dataset) -> Floats:
         if "rrs" in maps:
-            hats = [np.interp(self.nm, maps.wavelength, unit) for unit in np.eye(maps.sizes["wavelength"])]
+            hats = [
+                np.interp(self.nm, maps.wavelength, unit)
+                for unit in np.eye(maps.sizes["wavelength"])
+            ]
             return np.asarray(maps.rrs.values @ np.array(hats))
-        constituents = (maps[name].values for name in ("suspended_matter", "chlorophyll", "cdom"))
-        return water.remote_sensing_reflectance(self.optics, *constituents, self.scene.sun_zenith)  # type: ignore[call-arg]
+        matter, algae, cdom = (maps[n].values for n in ("suspended_matter", "chlorophyll", "cdom"))
+        return water.remote_sensing_reflectance(
+            self.optics, matter, algae, cdom, self.scene.sun_zenith
+        )
 
     def _state(self, rng: np.random.Generator | None) -> _State:
         sensor, u = self.sensor, self.sensor.u
@@ -90,7 +103,9 @@ class Campaign:
         instrument = Instrument(
             centres=centres,
             fwhm=sensor.fwhm + error(u.fwhm),
-            gain=curve(sensor.response, centres) * sensor.exposure * (channel >= sensor.blocked_channels),
+            gain=curve(sensor.response, centres)
+            * sensor.exposure
+            * (channel >= sensor.blocked_channels),
             prnu=self.prnu * (1 + error(u.prnu_percent / 100, self.prnu.shape)),
             stray=np.array(sensor.stray) * (1 + error(u.stray_percent / 100, 5)),
             smear=sensor.transfer_time / sensor.exposure,
@@ -99,27 +114,47 @@ class Campaign:
             full_scale=2**sensor.bits - 1,
         )
         angle, share = (rng.uniform(0, 2 * np.pi), rng.uniform(-1, 1)) if rng else (0, 0)
-        polarisation = 1 + sensor.degree_of_polarisation * self.sensitivity / 2 * (1 + np.sin(angle))
+        polarisation = 1 + sensor.degree_of_polarisation * self.sensitivity / 2 * (
+            1 + np.sin(angle)
+        )
         window = 1 + share * u.window_half_width_percent / 100
         return _State(instrument, polarisation, window, 1 + error(u.response_percent / 100))
 
     def _counts(self, dn: Any) -> xr.Dataset:
         saturated = (dn >= 2**self.sensor.bits - 1).astype(np.uint8)
-        flags = {"long_name": "flags of dn", "flag_masks": np.uint8([1]), "flag_meanings": "saturated"}
+        flags = {
+            "long_name": "flags of dn",
+            "flag_masks": np.array([1], np.uint8),
+            "flag_meanings": "saturated",
+        }
         about = {"long_name": "raw counts", "units": "count", "ancillary_variables": "dn_flags"}
         dims = ("y", "x", "channel")
-        return xr.Dataset({"dn": (dims, dn, about), "dn_flags": (dims, saturated, flags)}, attrs={"instrument": self.sensor.name})
+        return xr.Dataset(
+            {"dn": (dims, dn, about), "dn_flags": (dims, saturated, flags)},
+            attrs={"instrument": self.sensor.name},
+        )
 
     def _calibration(self, state: _State) -> xr.Dataset:
         sensor, instrument, optics = self.sensor, state.instrument, self.optics
         lamp = np.broadcast_to(self.sphere * state.sphere, (1, sensor.pixels, self.nm.size))
         # The sphere is unpolarised, and is watched so long that no noise is left.
-        sphere = instrument.signal(pushbroom.observe(lamp, self.nm, instrument.centres, instrument.fwhm))[0]
+        sphere = instrument.signal(
+            pushbroom.observe(lamp, self.nm, instrument.centres, instrument.fwhm)
+        )[0]
         scalars = {
-            **{name: (getattr(sensor, name), "nm") for name in ("first_wavelength", "interval", "fwhm")},
+            **{
+                name: (getattr(sensor, name), "nm")
+                for name in ("first_wavelength", "interval", "fwhm")
+            },
             **{name: (getattr(sensor, name), "s") for name in ("exposure", "transfer_time")},
-            **{name: (getattr(sensor, name), "1") for name in ("channels", "blocked_channels", "degree_of_polarisation")},
-            **{f"stray_{key}": (value, "1") for key, value in zip("abcdh", sensor.stray, strict=True)},
+            **{
+                name: (getattr(sensor, name), "1")
+                for name in ("channels", "blocked_channels", "degree_of_polarisation")
+            },
+            **{
+                f"stray_{key}": (value, "1")
+                for key, value in zip("abcdh", sensor.stray, strict=True)
+            },
             "dark": (sensor.dark, "count"),
             "noise_floor": (sensor.noise[0], "count"),
             "noise_slope": (sensor.noise[1], "1"),
@@ -129,7 +164,10 @@ class Campaign:
             "water_backscatter": (optics.backscatter, "m-1"),
         }
         for name, size in sensor.u:
-            scalars[name if "percent" in name else f"{name}_u"] = size, scalars.get(name, (0, "percent"))[1]
+            scalars[name if "percent" in name else f"{name}_u"] = (
+                size,
+                scalars.get(name, (0, "percent"))[1],
+            )
         arrays = {
             "smile": ("x", sensor.smile_of_pixels(), "nm"),
             "prnu": (("x", "channel"), self.prnu, "1"),
@@ -145,5 +183,12 @@ class Campaign:
             **{name: ((), float(value), units) for name, (value, units) in scalars.items()},
         }
         channel = np.arange(sensor.channels, dtype=np.int32)
-        coords = {"channel": channel, "channel_in": channel, "wavelength": ("wavelength", self.nm, {"units": "nm"})}
-        return xr.Dataset({n: (dims, values, {"units": units}) for n, (dims, values, units) in arrays.items()}, coords)
+        coords = {
+            "channel": channel,
+            "channel_in": channel,
+            "wavelength": ("wavelength", self.nm, {"units": "nm"}),
+        }
+        return xr.Dataset(
+            {n: (dims, values, {"units": units}) for n, (dims, values, units) in arrays.items()},
+            coords,
+        )

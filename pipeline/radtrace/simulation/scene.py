@@ -12,8 +12,9 @@ from radtrace.errors import InputError, InputWarning
 from radtrace.models import water
 from radtrace.models.pushbroom import Floats
 from radtrace.products.inputs import Input
+from radtrace.readers.tables import parse_table
 from radtrace.resources import resource
-from radtrace.readers.tables import read_columns
+from radtrace.text import read_text
 
 DEFAULT_LINES = 96
 _CONSTITUENTS = {"suspended_matter": "mg l-1", "chlorophyll": "mg m-3", "cdom": "m-1"}
@@ -45,7 +46,9 @@ class Scene:
     def optics(self, nm: Floats) -> water.Optics:
         """Return the absorption at given wavelengths. Beyond a table its end value holds."""
         names = ("water", "phytoplankton")
-        paths = (self.tables.get(name) or resource("data", f"{name}_absorption.csv") for name in names)
+        paths = (
+            self.tables.get(name) or resource("data", f"{name}_absorption.csv") for name in names
+        )
         absorption, specific = (spectrum(path, nm) for path in paths)
         return water.Optics(nm, absorption, specific)
 
@@ -60,33 +63,45 @@ class Scene:
         if "rrs" in given:
             held = given.wavelength.values
             if held.min() > nm[0] + 60 or held.max() < nm[-1] - 60:
-                message = f"{self.file} covers {held.min():g} to {held.max():g} nm; its ends are carried on."
+                message = f"{self.file} covers only part of the spectrum; its ends are carried on."
                 warnings.warn(message, InputWarning, stacklevel=2)
             return given[["rrs"]].broadcast_like(grid).transpose("y", "x", "wavelength")
         plume = grid + water.river_plume(lines, pixels)
         values = {name: given.get(name, getattr(self, name)) for name in _CONSTITUENTS}
-        return xr.Dataset({n: (plume if v is None else grid + v).assign_attrs(units=_CONSTITUENTS[n]) for n, v in values.items()})
+        return xr.Dataset(
+            {
+                n: (plume if v is None else grid + v).assign_attrs(units=_CONSTITUENTS[n])
+                for n, v in values.items()
+            }
+        )
 
 
 def spectrum(path: Path, nm: Floats) -> Floats:
     """Return the second column of a table against its first, at given wavelengths."""
-    columns = read_columns(path)
+    columns = parse_table(read_text(path), path).matrix().T
     if len(columns) < 2 or not np.isfinite(columns[:2]).all() or (np.diff(columns[0]) <= 0).any():
         raise InputError(f"{path} is no spectrum. Give rising wavelengths in nm, then the values.")
     if columns[0][-1] < nm[0] or columns[0][0] > nm[-1]:
         raise InputError(f"{path} lies outside {nm[0]:g} to {nm[-1]:g} nm. Give wavelengths in nm.")
-    return np.interp(nm, columns[0], columns[1])
+    return np.asarray(np.interp(nm, columns[0], columns[1]))
 
 
 def _read(path: Path, pixels: int) -> xr.Dataset:
     dataset = Input(path).dataset
     names = ["rrs"] if "rrs" in dataset else [name for name in _CONSTITUENTS if name in dataset]
     if not names:
-        raise InputError(f"{path} has none of rrs, {', '.join(_CONSTITUENTS)}. Name its variable so.")
+        raise InputError(
+            f"{path} has none of rrs, {', '.join(_CONSTITUENTS)}. Name its variable so."
+        )
     for name in names:
         allowed = {"y", "x", "wavelength"} if name == "rrs" else {"y", "x"}
-        if not set(dataset[name].dims) <= allowed or (name == "rrs" and "wavelength" not in dataset[name].indexes):
-            raise InputError(f"{path}: '{name}' is on {dataset[name].dims}. Use {', '.join(sorted(allowed))}, with labels in nm.")
+        if not set(dataset[name].dims) <= allowed or (
+            name == "rrs" and "wavelength" not in dataset[name].indexes
+        ):
+            raise InputError(
+                f"{path}: '{name}' is on {dataset[name].dims}. Use {', '.join(sorted(allowed))}, "
+                "with labels in nm."
+            )
         if not np.isfinite(dataset[name].values).all():
             raise InputError(f"{path}: '{name}' has missing values. Fill them in.")
     given = dataset[names].reset_coords(drop=True).drop_vars(["y", "x"], errors="ignore")

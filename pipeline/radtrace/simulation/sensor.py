@@ -69,7 +69,7 @@ class Sensor(_Model):
 
     def smile_of_pixels(self) -> Floats:
         """Return how far each pixel's wavelengths lie below those of the first."""
-        return np.polynomial.polynomial.polyval(np.arange(float(self.pixels)), self.smile or [0])
+        return np.polyval(self.smile[::-1], np.arange(float(self.pixels)))
 
     def nominal(self) -> Floats:
         """Return the wavelength of each channel, without smile."""
@@ -80,12 +80,14 @@ class Sensor(_Model):
         nominal, smile = self.nominal()[self.blocked_channels :], self.smile_of_pixels()
         margin = 5 * self.u.first_wavelength
         low, high = nominal[:1] - smile.min() + margin, nominal[-1:] - smile.max() - margin
-        return nominal[(nominal >= low) & (nominal <= high)]
+        return np.asarray(nominal[(nominal >= low) & (nominal <= high)])
 
     def grid(self) -> Floats:
         """Return whole nanometres under all the responses."""
         reach = 4 * self.fwhm + abs(self.smile_of_pixels()).max()
-        return np.arange(np.floor(self.nominal()[0] - reach), np.ceil(self.nominal()[-1] + reach) + 1)
+        return np.arange(
+            np.floor(self.nominal()[0] - reach), np.ceil(self.nominal()[-1] + reach) + 1
+        )
 
 
 def curve(points: dict[float, float], nm: Floats) -> Floats:

@@ -1,0 +1,107 @@
+"""`radtrace simulate` and `radtrace demo`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from radtrace.cli.budget import print_budget
+from radtrace.cli.console import AsJson, print_json, progress_bar, say
+from radtrace.cli.options import Overwrite
+
+Lines = Annotated[int | None, typer.Option(help="The length of the flight.", show_default="96")]
+Seed = Annotated[int, typer.Option(min=0, help="Of the errors and the noise.")]
+Table = Annotated[Path | None, typer.Option(help="A finer table: nm, then the value.")]
+
+_RESULT = "suspended_matter"
+
+
+def simulate(  # noqa: PLR0913
+    sensor: Annotated[str, typer.Argument(help="rosis, or the file of another pushbroom sensor.")],
+    *,
+    out: Annotated[Path, typer.Option(help="The folder of the three files.")] = Path("flight"),
+    lines: Lines = None,
+    seed: Seed = 0,
+    exact: Annotated[bool, typer.Option("--exact", help="Leave out all errors and noise.")] = False,
+    scene: Annotated[
+        Path | None, typer.Option(help="A file with rrs, or with maps of the next three.")
+    ] = None,
+    suspended_matter: Annotated[
+        float | None, typer.Option(help="In mg/l.", show_default="a river plume")
+    ] = None,
+    chlorophyll: Annotated[float, typer.Option(help="In mg/m3.")] = 2.0,
+    cdom: Annotated[float, typer.Option(help="Its absorption at 440 nm, in 1/m.")] = 0.3,
+    sun_zenith: Annotated[float, typer.Option(help="In degrees.")] = 30.0,
+    water_absorption: Table = None,
+    phytoplankton_absorption: Table = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate a flight over water: write its counts, its calibration and the truth."""
+    from radtrace.simulation import files
+    from radtrace.simulation.flight import Campaign
+    from radtrace.simulation.scene import Scene
+    from radtrace.simulation.sensor import load_sensor
+
+    tables = {"water": water_absorption, "phytoplankton": phytoplankton_absorption}
+    water = Scene(
+        file=scene,
+        lines=lines,
+        suspended_matter=suspended_matter,
+        chlorophyll=chlorophyll,
+        cdom=cdom,
+        sun_zenith=sun_zenith,
+        tables={name: path for name, path in tables.items() if path},
+    )
+    paths = files.simulate(
+        Campaign(load_sensor(sensor), water), out, None if exact else seed, overwrite=overwrite
+    )
+    print_json(paths) if as_json else print(*paths.values(), sep="\n")
+
+
+def demo(
+    *,
+    out: Annotated[Path, typer.Option(help="The folder of all that is made.")] = Path("demo"),
+    lines: Lines = None,
+    seed: Seed = 0,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate a ROSIS flight, take it to suspended matter, and show the budget and a picture."""
+    import radtrace as rt
+    from radtrace.products import writing
+    from radtrace.recipes.running import Request, prepare
+    from radtrace.report.picture import value_and_uncertainty
+    from radtrace.simulation import files
+    from radtrace.simulation.flight import Campaign
+    from radtrace.simulation.scene import Scene
+    from radtrace.simulation.sensor import load_sensor
+
+    say("Simulating a ROSIS flight over a river plume, and taking it from counts to L3.")
+    paths = files.simulate(
+        Campaign(load_sensor("rosis"), Scene(lines=lines)), out, seed, overwrite=overwrite
+    )
+    inputs = {"scene": paths["counts"], "cal": paths["calibration"]}
+    paths |= {"product": out / "L3.nc", "picture": out / f"{_RESULT}.png"}
+    table = prepare(Request(recipe="rosis", inputs=inputs)).tables["L3"]
+    with progress_bar("L3") as progress:
+        writing.write({paths["product"]: table}, overwrite=overwrite, progress=progress)
+    level, truth = rt.open(paths["product"]), rt.open(paths["truth"])[_RESULT]
+    value_and_uncertainty(
+        level, _RESULT, paths["picture"], "A simulated ROSIS flight over a river plume"
+    )
+    middle = {dim: size // 2 for dim, size in truth.sizes.items()}
+    regions: dict[str, Any] = {"pixel": middle, "flight": {}}
+    budgets = {name: rt.budget(level, _RESULT, index=index) for name, index in regions.items()}
+    for name, frame in budgets.items():
+        frame.attrs["truth"] = float(truth.isel(regions[name]).mean())
+    if as_json:
+        results = {
+            name: {**b.attrs, "effects": b.to_dict("records")} for name, b in budgets.items()
+        }
+        print_json({**results, "files": paths})
+        return
+    for title, frame in zip(("One pixel", "The whole flight"), budgets.values(), strict=True):
+        print(f"\n{title}, whose true value is {frame.attrs['truth']:.4g}:")
+        print_budget(frame)
+    print(f"\nProduct: {paths['product']}\nPicture: {paths['picture']}")
