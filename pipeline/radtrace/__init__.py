@@ -10,6 +10,9 @@ from radtrace import _obsarray_hook
 from radtrace.errors import ApproximationWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
+    from radtrace.api.archive import reproduce, verify
+    from radtrace.api.exports import export
+    from radtrace.api.reports import figures, write_report
     from radtrace.api.budgets import budget
     from radtrace.api.effects import add_effect
     from radtrace.api.files import open, run, write  # noqa: A004
@@ -34,6 +37,11 @@ __all__ = [
     "stage",
     "switch_effects",
     "write",
+    "export",
+    "figures",
+    "reproduce",
+    "verify",
+    "write_report",
 ]
 
 # Imported when first used, so that `radtrace --help` does not wait for xarray and dask.
@@ -50,6 +58,11 @@ _MODULES = {
     "select": "api.operations",
     "stage": "api.stages",
     "write": "api.files",
+    "verify": "api.archive",
+    "reproduce": "api.archive",
+    "export": "api.exports",
+    "figures": "api.reports",
+    "write_report": "api.reports",
 }
 
 

@@ -1,16 +1,19 @@
 """Results go to standard output; progress, warnings and errors to standard error."""
 
 import json
+import logging
 import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from typing import Annotated, Any
 
 import typer
 
 from radtrace.errors import InputError
+from radtrace.locations import public
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
@@ -22,12 +25,49 @@ def printable(text: object) -> str:
 
 def say(message: str) -> None:
     """Print a message that is not a result."""
-    print(printable(message), file=sys.stderr)
+    log("message", message)
+
+
+def log(event: str, message: str, severity: str = "info", **facts: Any) -> None:
+    """Print a line of the log: its message, or all of it as JSON."""
+    if logs_json():
+        time = datetime.now(UTC).isoformat(timespec="milliseconds")
+        entry = {"time": time, "severity": severity, "event": event, "message": public(message)}
+        print(json.dumps(_finite(entry | facts), default=str), file=sys.stderr)
+    else:
+        start = "" if severity == "info" else f"{severity}: "
+        print(printable(public(start + message)), file=sys.stderr)
+
+
+class _JsonHandler(logging.Handler):
+    """Keeps what libraries log in the same form."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        log("library", record.getMessage(), record.levelname.lower(), logger=record.name)
+
+
+_JSON = _JsonHandler(logging.WARNING)
+
+
+def use_log_format(name: str) -> None:
+    """Write standard error as `text` or as `json` from now on."""
+    root = logging.getLogger()
+    (root.addHandler if name == "json" else root.removeHandler)(_JSON)
+
+
+def logs_json() -> bool:
+    """Return whether standard error is written as JSON."""
+    return _JSON in logging.getLogger().handlers
 
 
 def print_json(result: Any) -> None:
     """Print strict JSON, in which a missing number is null."""
-    print(json.dumps(_finite(result), indent=2, default=str))
+    print(as_json_text(result))
+
+
+def as_json_text(result: Any) -> str:
+    """Return what `print_json` prints."""
+    return json.dumps(_finite(result), indent=2, default=str)
 
 
 def _finite(value: Any) -> Any:
@@ -65,7 +105,7 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
     )
     console = Console(stderr=True)
     with progress.Progress(
-        *columns, console=console, disable=not sys.stderr.isatty(), redirect_stdout=False
+        *columns, console=console, disable=logs_json() or not sys.stderr.isatty(), redirect_stdout=False
     ) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

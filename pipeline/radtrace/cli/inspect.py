@@ -1,16 +1,16 @@
 """`radtrace inspect`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from radtrace.cli.console import AsJson, print_json, print_table, printable
+from radtrace.locations import public
 
 if TYPE_CHECKING:
     from radtrace.propagation.quantity import Quantity
 
-File = Annotated[Path, typer.Argument(help="A product, or any file that radtrace reads.")]
+File = Annotated[str, typer.Argument(help="A product, or any file or URL that radtrace reads.")]
 
 
 def inspect(file: File, *, as_json: AsJson = False) -> None:
@@ -26,7 +26,7 @@ def inspect(file: File, *, as_json: AsJson = False) -> None:
         if dataset[name].dtype.kind in "fiub" and dataset[name].size
     ]
     found: dict[str, Any] = {
-        "path": str(file),
+        "path": public(file),
         "format": int(dataset.attrs[spelling.FORMAT]) if source.is_product else None,
         "detail": dataset.attrs.get(spelling.DETAIL),
         "title": dataset.attrs.get("title"),
@@ -40,7 +40,7 @@ def inspect(file: File, *, as_json: AsJson = False) -> None:
         if source.is_product
         else "not a radtrace product"
     )
-    print(printable(f"{file}: {': '.join(filter(None, [str(found['title'] or ''), kind]))}"))
+    print(printable(f"{public(file)}: {': '.join(filter(None, [str(found['title'] or ''), kind]))}"))
     for name in numeric:
         _print_variable(name, found["variables"][name])
 

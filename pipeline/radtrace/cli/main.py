@@ -8,16 +8,21 @@ from typing import Annotated, Any
 
 import typer
 
-from radtrace.cli import budget, inspect, recipes, run
-from radtrace.cli.console import say
+from radtrace.cli import archive, batch, budget, inspect, recipes, run
+from radtrace.cli.console import log, use_log_format
 from radtrace.errors import ApproximationWarning, InputError, InputWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command("run")(run.run)
+app.command("batch")(batch.batch)
 app.command("list")(recipes.list_built_in)
 app.command("init")(recipes.init)
 app.command("inspect")(inspect.inspect)
 app.command("budget")(budget.budget)
+app.command("report")(archive.report)
+app.command("verify")(archive.verify)
+app.command("reproduce")(archive.reproduce)
+app.command("export")(archive.export)
 
 
 def _show_version(wanted: bool) -> None:
@@ -39,11 +44,13 @@ def _options(
 
 
 def _show_warning(message: Warning | str, *place: Any, **more: Any) -> None:
-    say(f"warning: {message}")
+    log("warning", str(message), "warning")
 
 
 def _stop(number: int, frame: object) -> None:
-    # Leaving by an exception removes the product that is half written.
+    # Leaving by an exception removes the product that is half written. A second signal must not
+    # break into that.
+    signal.signal(number, signal.SIG_IGN)
     raise SystemExit(128 + number)
 
 
@@ -56,10 +63,17 @@ def main() -> None:
     try:
         app(prog_name="radtrace")
     except InputError as error:
-        say(f"error: {error}")
+        log("error", str(error), "error")
         sys.exit(2)
     except Exception as error:
         if os.environ.get("RADTRACE_DEBUG"):
             raise
-        say(f"error: {type(error).__name__}: {error}\nSet RADTRACE_DEBUG=1 to see where it arose.")
+        hint = "" if isinstance(error, OSError) else "\nSet RADTRACE_DEBUG=1 to see where it arose."
+        log("error", f"{type(error).__name__}: {error}{hint}", "error")
         sys.exit(1)
+    except SystemExit as end:
+        if end.code == 128 + signal.SIGTERM:
+            log("stopped", "stopped by SIGTERM. Finished levels are kept.", "error")
+        raise
+    finally:
+        use_log_format("text")

@@ -1,10 +1,33 @@
 """Arguments and flags that several commands take."""
 
+from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
 
 from radtrace.cli.console import pairs
+
+
+class Format(StrEnum):
+    """The formats of a product."""
+
+    netcdf = "netcdf"
+    zarr = "zarr"
+
+
+class Detail(StrEnum):
+    """How much a product holds."""
+
+    full = "full"
+    summary = "summary"
+
+
+class LogFormat(StrEnum):
+    """How standard error is written."""
+
+    text = "text"
+    json = "json"
+
 
 Recipe = Annotated[str, typer.Argument(help="A recipe file, or the name of a built-in recipe.")]
 Inputs = Annotated[
@@ -27,6 +50,18 @@ Scheduler = Annotated[
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace files that radtrace did not write.")
 ]
+Out = Annotated[str, typer.Option(metavar="DIR", help="The folder of the products, or its URL.")]
+To = Annotated[str | None, typer.Option(metavar="LEVEL", help="The last level.")]
+FileFormat = Annotated[Format, typer.Option("--format", help="Of the products.")]
+DetailOption = Annotated[Detail, typer.Option(help="Each effect, or the sums of three classes.")]
+MethodName = Annotated[
+    str, typer.Option(metavar="first-order|mc", help="How uncertainty is propagated.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Also write the levels that are up to date.")]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Print the plan and its size, and write nothing.")
+]
+Logs = Annotated[LogFormat, typer.Option(help="With json, one object on each line of the log.")]
 
 Only = Annotated[
     list[str] | None, typer.Option(metavar="EFFECT,...", help="Keep only these effects.")
@@ -43,6 +78,7 @@ def sampling(text: str, metavar: str | None = None, *flags: str) -> Any:
     )
 
 
+Draws = Annotated[int | None, sampling("How many; 1000 unless given. With --tolerance, the most.")]
 Seed = Annotated[int | None, sampling("Of the draws; 0 unless given.")]
 Coverage = Annotated[float | None, sampling("The probability of the intervals; 0.95 unless given.")]
 

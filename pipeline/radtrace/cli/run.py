@@ -1,83 +1,51 @@
 """`radtrace run`."""
 
-import time
+import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
-from enum import StrEnum
-from pathlib import Path
+from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from radtrace import locations
+from radtrace.cli import console, options
 from radtrace.cli.budget import selection
-from radtrace.cli.console import AsJson, pairs, print_json, progress_bar
-from radtrace.cli.options import (
-    Changes,
-    Chunks,
-    Coverage,
-    Inputs,
-    Only,
-    Overwrite,
-    Plugins,
-    Recipe,
-    Scheduler,
-    Seed,
-    Without,
-    chunk_lengths,
-    names,
-    sampling,
-)
+from radtrace.cli.console import AsJson, log, pairs, print_json, print_table
+from radtrace.cli.options import names, sampling
 from radtrace.errors import InputError
 
 if TYPE_CHECKING:
-    from radtrace.recipes.running import Run
-
-
-class Format(StrEnum):
-    """The formats of a product."""
-
-    netcdf = "netcdf"
-    zarr = "zarr"
-
-
-class Detail(StrEnum):
-    """How much a product holds."""
-
-    full = "full"
-    summary = "summary"
+    from radtrace.recipes.methods import Method
+    from radtrace.recipes.producing import Watcher
+    from radtrace.recipes.running import Request, Run
 
 
 def run(  # noqa: PLR0913
-    recipe: Recipe,
+    recipe: options.Recipe,
     *,
-    inputs: Inputs = None,
-    out: Annotated[Path, typer.Option(help="The folder of the products.")] = Path("out"),
-    changes: Changes = None,
-    to: Annotated[str | None, typer.Option(metavar="LEVEL", help="The last level.")] = None,
-    file_format: Annotated[
-        Format, typer.Option("--format", help="Of the products.")
-    ] = Format.netcdf,
-    detail: Annotated[
-        Detail, typer.Option(help="Each effect, or the sums of three classes.")
-    ] = Detail.full,
-    chunks: Chunks = None,
-    scheduler: Scheduler = "threads",
-    plugins: Plugins = None,
-    overwrite: Overwrite = False,
+    inputs: options.Inputs = None,
+    out: options.Out = "out",
+    changes: options.Changes = None,
+    to: options.To = None,
+    file_format: options.FileFormat = options.Format.netcdf,
+    detail: options.DetailOption = options.Detail.full,
+    chunks: options.Chunks = None,
+    scheduler: options.Scheduler = "threads",
+    plugins: options.Plugins = None,
+    overwrite: options.Overwrite = False,
+    force: options.Force = False,
+    dry_run: options.DryRun = False,
+    log_format: options.Logs = options.LogFormat.text,
     as_json: AsJson = False,
-    only: Only = None,
-    without: Without = None,
-    method: Annotated[
-        str, typer.Option(metavar="first-order|mc", help="How uncertainty is propagated.")
-    ] = "first-order",
-    draws: Annotated[
-        int | None, sampling("How many; 1000 unless given. With --tolerance, the most.")
-    ] = None,
-    seed: Seed = None,
+    only: options.Only = None,
+    without: options.Without = None,
+    method: options.MethodName = "first-order",
+    draws: options.Draws = None,
+    seed: options.Seed = None,
     tolerance: Annotated[
         float | None, sampling("Draw until the results are this share of u from settled.")
     ] = None,
-    coverage: Coverage = None,
+    coverage: options.Coverage = None,
     correlation_along: Annotated[
         list[str] | None, sampling("Give the correlation of the draws.", "DIM")
     ] = None,
@@ -86,11 +54,13 @@ def run(  # noqa: PLR0913
     ] = None,
     ensemble: Annotated[bool, sampling("Keep all the draws.", None, "--ensemble")] = False,
 ) -> None:
-    """Run a recipe, and write one product for each level."""
+    """Run a recipe, and write one product for each level that is not up to date."""
+    console.use_log_format(log_format)
+    from radtrace.recipes import producing
     from radtrace.recipes.methods import Method
-    from radtrace.recipes.running import Request, prepare
+    from radtrace.recipes.running import prepare
 
-    options = {
+    stated = {
         "draws": draws,
         "seed": seed,
         "tolerance": tolerance,
@@ -99,55 +69,103 @@ def run(  # noqa: PLR0913
         "draws_at": [selection([pixel], "--draws-at") for pixel in draws_at or ()] or None,
         "ensemble": ensemble or None,
     }
-    request = Request(
+    chosen = Method.named(method, names(only), names(without), stated)
+    request = make_request(recipe, inputs, changes, to, detail, chunks, plugins, chosen)
+    output = producing.Output(
+        folder=locations.location(out), file_format=file_format, overwrite=overwrite, force=force
+    )
+    with computing_on("threads" if dry_run else scheduler):
+        prepared = prepare(request)
+        if dry_run:
+            levels = producing.plan(prepared, output)
+        else:
+            levels = producing.produce(prepared, output, watcher())
+    if as_json:
+        print_json({"recipe": prepared.recipe.name, "levels": levels})
+    elif dry_run:
+        _print_plan(prepared, levels)
+    else:
+        print(*(level["path"] for level in levels.values()), sep="\n")
+
+
+def make_request(
+    recipe: str,
+    inputs: list[str] | None,
+    changes: list[str] | None,
+    to: str | None,
+    detail: options.Detail,
+    chunks: list[str] | None,
+    plugins: list[str] | None,
+    method: "Method",
+) -> "Request":
+    """Return what the flags ask of a recipe."""
+    from radtrace.recipes.running import Request
+
+    return Request(
         recipe=recipe,
         inputs=pairs(inputs, "--input"),
         changes=pairs(changes, "--set"),
         changes_are_text=True,
         to=to,
         detail=detail.value,
-        chunks=chunk_lengths(chunks),
+        chunks=options.chunk_lengths(chunks),
         plugins=plugins or (),
-        method=Method.named(method, names(only), names(without), options),
+        method=method,
     )
-    with computing_on(scheduler):
-        prepared = prepare(request)
-        written = write_levels(prepared, out, file_format, overwrite=overwrite)
-    if as_json:
-        print_json({"recipe": prepared.recipe.name, "levels": written})
-    else:
-        print(*(level["path"] for level in written.values()), sep="\n")
 
 
-def write_levels(
-    prepared: "Run", out: Path, file_format: str, *, overwrite: bool
-) -> dict[str, Any]:
-    """Write every level, once it is sure that all of them can be written."""
-    from radtrace.products import writing
-    from radtrace.products.replacing import check_target
+def watcher(*, quiet: bool = False) -> "Watcher":
+    """Return what shows the course of a run on standard error."""
+    from radtrace.recipes import producing
 
-    paths = {level: out / f"{level}{writing.SUFFIXES[file_format]}" for level in prepared.tables}
-    for path in paths.values():
-        for alias, source in prepared.inputs.items():
-            if path.exists() and path.samefile(source.path):
-                raise InputError(
-                    f"{path} is the input '{alias}' of this run. Choose another --out."
-                )
-        check_target(path, overwrite=overwrite)
-    written = {}
-    for group in [list(paths)] if prepared.together else [[level] for level in paths]:
-        start = time.perf_counter()
-        with progress_bar(", ".join(group).ljust(max(map(len, paths)))) as progress:
-            writing.write(
-                {paths[level]: prepared.tables[level] for level in group},
-                overwrite=True,
-                progress=progress,
-            )
-        seconds = round(time.perf_counter() - start, 3)
-        for level in group:
-            variables = list(prepared.tables[level].quantities)
-            written[level] = {"path": str(paths[level]), "variables": variables, "seconds": seconds}
-    return written
+    class Console(producing.Watcher):
+        def progress(self, levels: list[str]) -> AbstractContextManager[Any]:
+            title = ", ".join(levels)
+            if console.logs_json():
+                log("writing", f"writing {title}", levels=levels)
+            return console.progress_bar(f"{title:8}")
+
+        def ended(self, level: str, result: dict[str, Any]) -> None:
+            if console.logs_json() or (result["status"] == producing.UP_TO_DATE and not quiet):
+                log("level", f"{result['path']} is {result['status']}", level=level, **result)
+
+        def waiting(self, folder: locations.Location) -> None:
+            log("waiting", f"waiting for another run that is writing to {folder}")
+
+    return Console()
+
+
+def _print_plan(prepared: "Run", levels: dict[str, dict[str, Any]]) -> None:
+    print(console.printable(f"recipe {prepared.recipe.name}"))
+    for alias, source in prepared.inputs.items():
+        print(console.printable(f"input {alias}: {source.address} ({source.reader})"))
+    print()
+    rows = [
+        (
+            about["path"],
+            about["status"],
+            ", ".join(about["variables"]),
+            ", ".join(f"{dim}: {size}" for dim, size in about["sizes"].items()),
+            _in_units(about["bytes"]),
+        )
+        for about in levels.values()
+    ]
+    print_table(("product", "status", "variables", "grid", "size"), rows, numeric=[4])
+    print(size_text(list(levels.values())))
+
+
+def size_text(levels: list[dict[str, Any]]) -> str:
+    """Say how much the levels of a plan take."""
+    from radtrace.recipes.producing import TO_WRITE
+
+    total = sum(level["bytes"] for level in levels if level["status"] == TO_WRITE)
+    return f"\nTo write: {_in_units(total)} of values before compression. Nothing was written."
+
+
+def _in_units(size: int) -> str:
+    from rich.filesize import decimal
+
+    return decimal(size)
 
 
 @contextmanager
@@ -158,12 +176,32 @@ def computing_on(scheduler: str) -> Iterator[None]:
         return
     if scheduler != "local" and not scheduler.startswith(("tcp://", "tls://")):
         raise InputError(f"--scheduler is '{scheduler}'. Give threads, local or tcp://HOST:PORT.")
+    with _client(scheduler) as client:
+        if not client.nthreads():
+            log("waiting", f"waiting for workers to join {scheduler}")
+        yield
+
+
+def _client(scheduler: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise InputError(
             "--scheduler needs dask.distributed. Install radtrace's extra 'all'."
         ) from None
-    local = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
-    with Client(**local) if scheduler == "local" else Client(scheduler):
-        yield
+    quiet = logging.ERROR
+    if console.logs_json():
+        # distributed prints for itself, and so do its workers, whose errors reach us anyway.
+        own, quiet = logging.getLogger("distributed"), logging.CRITICAL
+        own.handlers, own.propagate = [], True
+    if scheduler == "local":
+        return Client(
+            threads_per_worker=1, dashboard_address=None, host="127.0.0.1", silence_logs=quiet
+        )
+    try:
+        return Client(scheduler)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler: nothing answers at {scheduler}: {error}. "
+            "Start `dask scheduler` there, or check the address."
+        ) from None

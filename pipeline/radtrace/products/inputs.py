@@ -11,11 +11,11 @@ import xarray as xr
 from radtrace import locations
 from radtrace.digests import digest, path_checksum
 from radtrace.errors import InputError, suggest
-from radtrace.products import decoding, foreign, spelling
+from radtrace.products import decoding, easy_effects, foreign, spelling
 from radtrace.products.plain import Variables
 from radtrace.propagation.coordinates import SOURCE_INDEX
 from radtrace.propagation.quantity import Quantity
-from radtrace.readers import registry
+from radtrace.readers import easy_fcdr, registry
 from radtrace.readers.base import Reader
 
 #: Ends the name of a product that is still being written.
@@ -100,7 +100,11 @@ class Input:
     def _read(self, name: str) -> Quantity:
         if record := decoding.record_of(self.dataset, name):
             return decoding.decode(self.variables, name, record)
-        return foreign.with_effects(self.variables.quantity(name, self.sources), self.variables)
+        effects = easy_effects if self.reader == easy_fcdr.NAME else foreign
+        quantity: Quantity = effects.with_effects(
+            self.variables.quantity(name, self.sources), self.variables
+        )
+        return quantity
 
 
 def check_chunks(chunks: Mapping[str, int] | None) -> Mapping[str, int] | None:

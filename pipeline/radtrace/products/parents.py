@@ -9,6 +9,7 @@ from radtrace.products import lineage, spelling
 from radtrace.products.inputs import Input
 from radtrace.products.lineage import Parent, Source
 from radtrace.products.replacing import is_product
+from radtrace.readers import easy_fcdr
 from radtrace.readers.lazy import Stamp
 
 _MOST_LISTED = 256
@@ -29,7 +30,7 @@ def parent(source: Input, *, every_file: bool = True) -> Parent:
 
 def _checksums(source: Input) -> dict[str, str]:
     """Return the checksum of each file. A reader's own may leave out metadata and masks."""
-    if source.reader in ("netcdf", "zarr"):
+    if source.reader in ("netcdf", "zarr", easy_fcdr.NAME):
         return {}
     path = source.path.absolute()
     folder = path if path.is_dir() else path.parent

@@ -1,0 +1,114 @@
+"""`radtrace batch`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from radtrace import locations
+from radtrace.cli import options
+from radtrace.cli.console import AsJson, as_json_text, log, print_table, use_log_format
+from radtrace.cli.run import computing_on, make_request, size_text, watcher
+
+SUMMARY = "summary.json"
+
+
+def batch(  # noqa: PLR0913
+    recipe: options.Recipe,
+    scenes: Annotated[
+        list[str] | None, typer.Argument(help="Paths, URLs or patterns.", show_default=False)
+    ] = None,
+    *,
+    listed: Annotated[
+        Path | None, typer.Option("--list", help="A text file with a scene on each line.")
+    ] = None,
+    each: Annotated[
+        str | None, typer.Option(metavar="ALIAS", help="The input that the scenes are.")
+    ] = None,
+    inputs: options.Inputs = None,
+    out: options.Out = "out",
+    changes: options.Changes = None,
+    to: options.To = None,
+    file_format: options.FileFormat = options.Format.netcdf,
+    detail: options.DetailOption = options.Detail.full,
+    chunks: options.Chunks = None,
+    scheduler: options.Scheduler = "threads",
+    plugins: options.Plugins = None,
+    overwrite: options.Overwrite = False,
+    force: options.Force = False,
+    dry_run: options.DryRun = False,
+    log_format: options.Logs = options.LogFormat.text,
+    as_json: AsJson = False,
+    only: options.Only = None,
+    without: options.Without = None,
+    method: options.MethodName = "first-order",
+    draws: options.Draws = None,
+    seed: options.Seed = None,
+) -> None:
+    """Run one recipe on many scenes, each into a folder of its own."""
+    use_log_format(log_format)
+    from radtrace.products import replacing, spelling
+    from radtrace.recipes import batches
+    from radtrace.recipes.methods import Method
+    from radtrace.recipes.producing import Output
+
+    sampling = {"draws": draws, "seed": seed}
+    chosen = Method.named(method, options.names(only), options.names(without), sampling)
+    request = make_request(recipe, inputs, changes, to, detail, chunks, plugins, chosen)
+    alias = batches.varying_input(request, each)
+    named = batches.named_scenes([*(scenes or ()), *_lines(listed)])
+    output = Output(
+        folder=locations.location(out), file_format=file_format, overwrite=overwrite, force=force
+    )
+    file = locations.child(output.folder, SUMMARY)
+    results: dict[str, dict[str, Any]] = {
+        name: {"input": locations.public(place), "status": "not run"}
+        for name, place in named.items()
+    }
+
+    def summary() -> str:
+        counts = Counter(result["status"] for result in results.values())
+        about = {"comment": spelling.EXPORTED, "recipe": recipe, "counts": counts}
+        text = as_json_text({**about, "scenes": results})
+        if not dry_run:
+            # After each scene, so that a batch that is killed still says how far it came.
+            replacing.write_text(file, text + "\n", overwrite=overwrite)
+        return text
+
+    text = summary()
+    with computing_on("threads" if dry_run else scheduler):
+        watching = None if dry_run else watcher(quiet=True)
+        for name, outcome in batches.outcomes(request, alias, named, output, watching):
+            results[name] |= outcome
+            _log(name, outcome)
+            text = summary()
+    if as_json:
+        print(text)
+    else:
+        _print(results, dry_run=dry_run)
+    if failed := [r["bad_input"] for r in results.values() if r["status"] == batches.FAILED]:
+        raise typer.Exit(2 if all(failed) else 1)
+
+
+def _lines(listed: Path | None) -> list[str]:
+    """Return the scenes of a list. Its paths are relative to itself."""
+    from radtrace.text import read_text
+
+    if listed is None:
+        return []
+    lines = (line.strip() for line in read_text(listed).splitlines())
+    return [str(locations.location(x, listed.parent)) for x in lines if x and x[0] != "#"]
+
+
+def _log(name: str, outcome: dict[str, Any]) -> None:
+    error = outcome.get("error")
+    message = f"{name}: {error or outcome['status']}"
+    log("scene", message, "error" if error else "info", scene=name, status=outcome["status"])
+
+
+def _print(results: dict[str, dict[str, Any]], *, dry_run: bool) -> None:
+    rows = [[name, result["status"], result["input"]] for name, result in results.items()]
+    print_table(("scene", "status", "input"), rows)
+    if dry_run:
+        print(size_text([level for r in results.values() for level in r.get("levels", {}).values()]))
