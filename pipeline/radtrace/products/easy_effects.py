@@ -144,8 +144,7 @@ class _Measurand:
             table = self.dataset[name].transpose(..., _CHANNEL).values[:, channels].astype(float)
             table = table[:, np.isfinite(table).any(axis=0)]
         if not table.size:
-            if np.any(self.dataset[self._structured()] > 0):
-                _warn(f"there are no {name}, so structured errors are taken as shared along {dim}.")
+            _warn(f"there are no {name}, so structured errors are taken as shared along {dim}.")
             return SYSTEMATIC
         table = np.nan_to_num(table)
         vector = np.clip(table.mean(axis=1), -1, 1)
@@ -157,7 +156,3 @@ class _Measurand:
             _warn(f"{name} end at {vector[-1]:.2g} after {vector.size}, and are taken as 0 beyond.")
         vector = np.trim_zeros(np.concatenate([[1.0], vector[1:]]), "b")
         return BySeparation(variable=name).holding(vector) if vector.size > 1 else RANDOM
-
-    def _structured(self) -> str:
-        components = spelling.components(self.dataset.variables[self.quantity.name])
-        return next(name for name in components if name.startswith("u_structured"))

@@ -35,7 +35,8 @@ def read(path: Path) -> xr.Dataset:
     for name in map(str, dataset.data_vars):
         if found := _UNCERTAINTY.fullmatch(name):
             measurand = found[2] or _only_measurand(dataset, path)
-            if measurand in dataset.data_vars:
+            # Our own export names the effects of each class; an empty one holds only zeros.
+            if measurand in dataset.data_vars and dataset[name].attrs.get("effects") != "none":
                 dataset.variables[measurand].attrs.setdefault("unc_comps", []).append(name)
     if "sensor" in dataset.attrs:
         dataset.attrs.setdefault("instrument", dataset.attrs["sensor"])

@@ -1,0 +1,105 @@
+"""Which variable comes from which, as the recipes in a lineage tell it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from radtrace.errors import InputError
+from radtrace.products.effects_tables import EffectsTable
+from radtrace.products.lineage import Lineage, Making
+from radtrace.propagation import expressions
+
+#: The keys of a definition that only label its result.
+LABELS = ("step", "keep", "units", "long_name", "standard_name")
+# Those that name dimensions or labels, which may be spelt as variables are.
+_NO_VARIABLES = (*LABELS, "along", "columns", "rows", "over", "at", "index", "skip_flags")
+
+
+@dataclass(eq=False)
+class Node:
+    """A variable. One without a definition is an input or a constant."""
+
+    name: str
+    level: str = ""
+    definition: Mapping[str, Any] | None = None
+    parents: list["Node"] = field(default_factory=list)
+    #: The names of the effects that a recipe declares on it.
+    effects: list[str] = field(default_factory=list)
+
+
+class Derivation:
+    """The variables of a product, and all those before them."""
+
+    def __init__(self, lineage: Lineage | None) -> None:
+        self._makings = {making.id: making for making in lineage.family()} if lineage else {}
+        self._results: dict[str, dict[str, Node]] = {}
+        self.nodes: list[Node] = []
+        self.results = self._build(lineage) if lineage else {}
+
+    def _build(self, making: Making) -> dict[str, Node]:
+        if making.id in self._results or making.recipe is None:
+            return self._results.get(making.id, {})
+        self._results[making.id] = {}
+        inputs: dict[str, Node] = {}
+        for alias, source in making.inputs.items():
+            if parent := self._makings.get(str(source.product)):
+                for name, node in self._build(parent).items():
+                    inputs[name] = inputs[f"{alias}.{name}"] = node
+        defined: dict[str, Node] = {}
+
+        def find(name: str) -> Node:
+            bare = name.rpartition(".")[2]
+            if not (node := defined.get(name) or inputs.get(name) or inputs.get(bare)):
+                self.nodes.append(node := inputs.setdefault(bare, Node(bare)))
+            return node
+
+        for level, definitions in making.recipe["levels"].items():
+            for name, definition in definitions.items():
+                used = {k: v for k, v in definition.items() if k not in _NO_VARIABLES}
+                parents = list(dict.fromkeys(map(find, _names(used))))
+                defined[name] = Node(name, level, definition, parents)
+                self.nodes.append(defined[name])
+            if level == making.level:
+                self._results[making.id] = {name: defined[name] for name in definitions}
+                break
+        for name, effect in (making.recipe.get("effects") or {}).items():
+            find(str(effect["affects"])).effects.append(name)
+        return self._results[making.id]
+
+    def behind(self, names: Sequence[str]) -> list[Node]:
+        """Return what variables of the product are made from, each after its own parents."""
+        needed = {self.results[name] for name in names if name in self.results}
+        for node in reversed(self.nodes):
+            if node in needed:
+                needed.update(node.parents)
+        return [node for node in self.nodes if node in needed]
+
+    def tree(self, name: str, tables: Sequence[EffectsTable]) -> dict[Node, list[EffectsTable]]:
+        """Return the variables by which effects reach a measurand, each with its own effects."""
+        nodes = self.behind([name]) or [Node(name)]
+        placed: dict[Node, list[EffectsTable]] = {node: [] for node in nodes}
+        outside: dict[str, Node] = {}
+        for table in tables:
+            term = table.affected_term or table.name
+            declared = (node for node in nodes if table.name in node.effects)
+            node = next(declared, None) or next((n for n in nodes if n.name == term), None)
+            node = node or outside.setdefault(term, Node(term))
+            placed.setdefault(node, []).append(table)
+        # What no recipe mentions came with an input, or by steps that were not recorded.
+        nodes[-1].parents += outside.values()
+        reached: dict[Node, list[EffectsTable]] = {}
+        for node in (*outside.values(), *nodes):
+            if placed[node] or any(parent in reached for parent in node.parents):
+                reached[node] = placed[node]
+        return reached
+
+
+def _names(value: Any) -> Iterator[str]:
+    if isinstance(value, Mapping | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _names(item)
+    elif isinstance(value, str):
+        try:
+            yield from expressions.names(expressions.parse(value))
+        except InputError:
+            return
