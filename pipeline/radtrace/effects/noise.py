@@ -3,7 +3,7 @@
 NumPy's generators give a stream, and cannot jump to many scattered positions at once.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,11 +25,11 @@ def _scramble(state: NDArray[np.uint64]) -> NDArray[np.uint64]:
     return state
 
 
-def white(stream: str, draws: range, keys: Sequence[Positions]) -> NDArray[Any]:
-    """Return standard Gaussian numbers, with an axis for the draws and one for each set of keys."""
+def white(stream: str, draws: range, keys: Mapping[str, Positions]) -> NDArray[Any]:
+    """Return standard Gaussian numbers, with an axis for the draws and one for each dimension."""
     pairs = np.arange(draws.start // 2, (draws.stop + 1) // 2)
     state = np.zeros((), np.uint64)
-    for axis, along in enumerate((pairs, *keys)):
+    for axis, along in (("", pairs), *keys.items()):
         salt = np.uint64(int(digest(stream, axis)[:16], 16))
         spread = along.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + salt
         state = np.add.outer(state, _scramble(spread))

@@ -10,7 +10,7 @@ from radtrace.propagation.lazy.fields import Array
 #: Takes parameters (problems, parameters) and the other arrays; gives the model and its slopes.
 Model = Callable[[Array, Sequence[Array]], tuple[Array, Sequence[Array]]]
 
-_ITERATIONS = 200
+_ITERATIONS, _ELEMENTS_AT_ONCE = 200, 1 << 14
 _LEAST_DAMPING, _FIRST_DAMPING, _SINGULAR = 1e-14, 1e-3, 1e-13
 # A step is negligible below these shares of the misfit, and of the data.
 _OF_MISFIT, _OF_DATA = 1e-9, 1e-13
@@ -23,7 +23,7 @@ class Problem(NamedTuple):
     weights: Array
     others: Sequence[Array]
 
-    def rows(self, keep: Array) -> "Problem":
+    def rows(self, keep: Array | slice) -> "Problem":
         """Return some of the problems."""
         data, weights, *others = (
             a[keep] if len(a) > 1 else a for a in (self.data, self.weights, *self.others)
@@ -41,10 +41,18 @@ class _Point(NamedTuple):
 
 
 def _dot(a: Array, b: Array) -> Any:
-    return np.einsum("...i,...i->...", *np.broadcast_arrays(a, b))
+    return np.vecdot(a, b) if np.shape(a)[-1:] == np.shape(b)[-1:] else (a * b).sum(axis=-1)
 
 
 def _evaluate(model: Model, problem: Problem, theta: Array, *, gaps: bool) -> _Point:
+    """Evaluate a few problems at a time, so that the model's temporaries stay in the cache."""
+    step = max(_ELEMENTS_AT_ONCE // problem.data.shape[1], 1)
+    pieces = (slice(start, start + step) for start in range(0, len(theta), step))
+    points = [_point(model, problem.rows(piece), theta[piece], gaps) for piece in pieces]
+    return _Point(*map(np.concatenate, zip(*points, strict=True)))
+
+
+def _point(model: Model, problem: Problem, theta: Array, gaps: bool) -> _Point:
     values, slopes = model(theta, problem.others)
     arrays = [problem.data - values, *slopes]
     misfit, *slopes = (np.where(problem.weights > 0, a, 0.0) for a in arrays) if gaps else arrays

@@ -1,7 +1,8 @@
 """Interpolation along the last axis, with other knots and targets in every row."""
 
+from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,61 +10,91 @@ from radtrace.errors import InputError
 from radtrace.propagation.lazy.algebra import guarded
 from radtrace.propagation.lazy.fields import Array
 
+_ELEMENTS_AT_ONCE = 1 << 15
+
+
+class _Places(NamedTuple):
+    """Where the targets of some rows lie among their knots."""
+
+    #: The knots, scaled to run from 0 to 1. Rows that then agree have one row here.
+    x: Array
+    cell: Array
+    #: How far into its cell each target lies; missing where it has no result.
+    share: Array
+    width: Array
+
 
 def interpolate(
     values: Array, knots: Array, targets: Array, *, cubic: bool, extrapolate: bool
 ) -> Array:
     """Return values at the targets. Elements whose knot is missing are left out."""
-    shape = np.broadcast_shapes(values.shape[:-1], knots.shape[:-1], targets.shape[:-1])
-    values, knots, targets = (
-        np.broadcast_to(a, (*shape, a.shape[-1])).reshape(-1, a.shape[-1])
-        for a in (values, knots, targets)
-    )
-    present = np.isfinite(knots)
-    alike = (present == present[0]).all()
+    shape, (values, knots, targets) = _as_rows(values, knots, targets)
     result = np.full(targets.shape, np.nan)
-    for pattern in present[:1] if alike else np.unique(present, axis=0):
-        rows = slice(None) if alike else (present == pattern).all(axis=1)
-        if pattern.sum() > 1:
-            kept = np.flatnonzero(pattern)
-            columns = slice(kept[0], kept[-1] + 1) if np.ptp(kept) == kept.size - 1 else kept
-            result[rows] = _rows(
-                values[rows][:, columns], knots[rows][:, columns], targets[rows], cubic, extrapolate
-            )
+    for rows, columns, places in _groups(knots, targets, extrapolate):
+        result[rows] = _evaluate(np.ascontiguousarray(values[rows][:, columns]), places, cubic)
     return result.reshape(*shape, -1)
 
 
 def weights(knots: Array, targets: Array, *, cubic: bool, extrapolate: bool) -> Array:
     """Return the matrices (..., target, knot) that interpolate any values."""
-    unit = np.eye(knots.shape[-1])
-    columns = interpolate(
-        unit, knots[..., None, :], targets[..., None, :], cubic=cubic, extrapolate=extrapolate
-    )
-    return np.swapaxes(columns, -1, -2)
+    shape, (knots, targets) = _as_rows(knots, targets)
+    result = np.full((*targets.shape, knots.shape[1]), np.nan)
+    for rows, columns, places in _groups(knots, targets, extrapolate):
+        block = np.zeros((*places.cell.shape, knots.shape[1]))
+        block[..., columns] = _weights(places, cubic)
+        result[rows] = block
+    return result.reshape(*shape, *result.shape[1:])
 
 
-def _rows(values: Array, knots: Array, targets: Array, cubic: bool, extrapolate: bool) -> Array:
-    # From 0 to 1 and rising, whichever way the knots run.
-    first, span = knots[:, :1], knots[:, -1:] - knots[:, :1]
-    x, t = (knots - first) / span, (targets - first) / span
-    # Rows that differ only by a shift and a stretch share one spline basis.
+def _as_rows(*arrays: Array) -> tuple[tuple[int, ...], list[Array]]:
+    shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    return shape, [
+        np.broadcast_to(a, (*shape, a.shape[-1])).reshape(-1, a.shape[-1]) for a in arrays
+    ]
+
+
+def _groups(knots: Array, targets: Array, extrapolate: bool) -> Iterator[tuple[Any, Any, _Places]]:
+    """Yield a few rows at a time that have the same knots present, and those knots."""
+    step = max(_ELEMENTS_AT_ONCE // max(knots.shape[1], targets.shape[1]), 1)
+    for start in range(0, len(knots), step):
+        present = np.isfinite(knots[start : start + step])
+        alike = (present == present[0]).all()
+        for pattern in present[:1] if alike else np.unique(present, axis=0):
+            rows = (
+                slice(start, start + step)
+                if alike
+                else start + np.flatnonzero((present == pattern).all(axis=1))
+            )
+            if (kept := np.flatnonzero(pattern)).size > 1:
+                columns = slice(kept[0], kept[-1] + 1) if np.ptp(kept) == kept.size - 1 else kept
+                yield rows, columns, _place(knots[rows][:, columns], targets[rows], extrapolate)
+
+
+def _place(knots: Array, targets: Array, extrapolate: bool) -> _Places:
+    first, scale = knots[:, :1], 1 / (knots[:, -1:] - knots[:, :1])
+    x, t = (knots - first) * scale, (targets - first) * scale
     x = x[:1] if abs(x - x[:1]).max() < 1e-13 else x
-    steps = np.diff(x)
-    rising = (steps > 0).all(axis=1, keepdims=True)
-    if not rising.any():
+    if not (np.diff(x) > 0).all():
         raise InputError(
-            "the source coordinates of a resampling neither rise nor fall throughout. Sort them, "
-            "and remove repeats."
+            "the source coordinates of a resampling do not rise, or fall, throughout. "
+            "Sort them, remove repeats, and keep their uncertainty well below their spacing."
         )
-    if not rising.all():
-        x, t = np.where(rising, x, np.linspace(0, 1, x.shape[1])), np.where(rising, t, np.nan)
-        steps = np.diff(x)
-    cell = _cells(x, t)
-    rows = np.arange(len(values))[:, None]
-    at_knot = cell if len(x) == 1 else cell + rows * x.shape[1]
-    width = np.pad(steps, ((0, 0), (0, 1))).ravel().take(at_knot)
-    s = (t - x.ravel().take(at_knot)) / width
-    flat, at = np.ascontiguousarray(values).ravel(), cell + rows * x.shape[1]
+    inside, last = np.fmin(np.fmax(t, 0), 1), x.shape[1] - 2
+    if not extrapolate:
+        t = np.where(abs(t - inside) <= 1e-12, t, np.nan)
+    if len(x) == 1 and np.ptp(np.diff(x)) < 1e-13:
+        cell = np.minimum((inside * (last + 1) + 1e-12).astype(np.intp), last)
+        return _Places(x, cell, t * (last + 1) - cell, np.array(1 / (last + 1)))
+    rows = np.arange(len(x))[:, None]
+    found = np.searchsorted((x + 2 * rows).ravel(), inside + 2 * rows, "right") - rows * x.shape[1]
+    cell = np.clip(found - 1, 0, last)
+    left, right = x[rows, cell], x[rows, cell + 1]
+    return _Places(x, cell, (t - left) / (right - left), right - left)
+
+
+def _evaluate(values: Array, places: _Places, cubic: bool) -> Array:
+    x, cell, s, width = places
+    flat, at = values.ravel(), cell + np.arange(len(values))[:, None] * x.shape[1]
     left, right = flat.take(at), flat[1:].take(at)
     rise = right - left
     result = left + s * rise
@@ -73,20 +104,28 @@ def _rows(values: Array, knots: Array, targets: Array, cubic: bool, extrapolate:
         result += s * (1 - s) * (a + s * (b - a))
     elif np.isnan(result).any():
         # A target on a knot needs no neighbour.
-        result = np.where(s == 0, left, np.where(s == 1, right, result))
-    if not extrapolate and not (t.min() >= 0 and t.max() <= 1):
-        result[(t < -1e-12) | (t > 1 + 1e-12)] = np.nan
+        result = np.where(_snapped(s) == 0, left, np.where(_snapped(s) == 1, right, result))
     return np.asarray(result)
 
 
-def _cells(x: Array, t: Array) -> Array:
-    """Return the interval of each target."""
-    inside, last = np.fmin(np.fmax(t, 0), 1), x.shape[1] - 2
-    if len(x) == 1 and np.ptp(np.diff(x)) < 1e-13:
-        return np.asarray(np.minimum((inside * (last + 1)).astype(np.intp), last))
-    rows = np.arange(len(x))[:, None]
-    found = np.searchsorted((x + 2 * rows).ravel(), inside + 2 * rows, "right") - rows * x.shape[1]
-    return np.asarray(np.clip(found - 1, 0, last))
+def _snapped(share: Array) -> Array:
+    return np.where(abs(share - share.round()) < 1e-11, share.round(), share)
+
+
+def _weights(places: _Places, cubic: bool) -> Array:
+    x, cell, s, width = places._replace(share=_snapped(places.share))
+    rows, targets = np.indices(cell.shape, sparse=True)
+    if cubic and x.shape[1] > 2:
+        slopes = np.stack([_basis(row.tobytes()).T for row in x.round(14)])
+        own = rows if len(x) > 1 else 0
+        result = slopes[own, cell] * (width * s * (1 - s) ** 2)[..., None]
+        result -= slopes[own, cell + 1] * (width * s**2 * (1 - s))[..., None]
+        s = s**2 * (3 - 2 * s)
+    else:
+        result = np.zeros((*cell.shape, x.shape[1]))
+    result[rows, targets, cell] += 1 - s
+    result[rows, targets, cell + 1] += s
+    return np.asarray(result)
 
 
 def _slopes(values: Array, x: Array) -> Array:

@@ -197,4 +197,5 @@ def sum_of_product(factors: Sequence[Field], over: Collection[str], *, tiled: bo
         operands.append(times(a, b))
     if any(dim not in field.axes for field in operands for dim in over):
         operands = [product(operands)]
-    return reduction(operands, over, tiled=tiled)
+    # With the larger one first, the result is laid out in memory as that is.
+    return reduction(sorted(operands, key=lambda field: -field.size), over, tiled=tiled)

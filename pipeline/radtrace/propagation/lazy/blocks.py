@@ -15,6 +15,10 @@ Key = tuple[str, Region]
 Request = tuple[Field, Region]
 Fetch = Callable[[Field, Region], Array]
 
+# Once glibc has freed a block this large, it reuses smaller ones and no longer maps fresh pages
+# for each temporary array. That halves the time of a chain.
+np.empty(30 << 20, np.uint8)
+
 
 class Step(NamedTuple):
     """One field in one region, and the results that it is computed from."""

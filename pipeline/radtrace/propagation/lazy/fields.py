@@ -45,29 +45,23 @@ class Field:
         self.axes = dict(axes)
         self.dims = tuple(axes)
         self.shape = tuple(axis.size for axis in axes.values())
+        #: The region that covers the field.
+        self.whole: Region = tuple(range(size) for size in self.shape)
         self.size = math.prod(self.shape)
         self.children = tuple(children)
         self.dtype = np.dtype(dtype)
-        self.is_costly: bool = not self.external and (
-            self.heavy or any(c.is_costly for c in children)
-        )
         self.token: str = digest(
             type(self).__name__, key, self.dims, self.shape, *(child.token for child in children)
         )
 
-    @property
-    def whole(self) -> Region:
-        """The region that covers the field."""
-        return tuple(range(size) for size in self.shape)
-
     def needs(self, region: Region) -> list[Region]:
         """Return the region of each child that a region of this field depends on."""
         spans = dict(zip(self.dims, region, strict=True))
-        return [child.cover(spans) for child in self.children]
+        return [region if c.dims == self.dims else c.cover(spans) for c in self.children]
 
     def cover(self, spans: Mapping[str, Span]) -> Region:
         """Return the region with these spans, and all of the other dimensions."""
-        return tuple(spans.get(d) or range(n) for d, n in zip(self.dims, self.shape, strict=True))
+        return tuple(map(spans.get, self.dims, self.whole))
 
     def elements(self, region: Region) -> int:
         """Return how many numbers are held when a region is computed."""

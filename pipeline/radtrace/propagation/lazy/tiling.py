@@ -13,8 +13,10 @@ TILE = 1 << 21
 BLOCK = 1 << 17
 # What a task computes in blocks may be this much larger, which bounds its time and its plan.
 _WORK_OF_TILE = 8
+# Python's own time for this many steps is that of one pass over a block.
+_STEPS_PER_BLOCK = 4
 # A smaller piece that repeats this much more work is not worth having, unless it is far too large.
-_TOLERATED_WORK = 1.4
+_TOLERATED_WORK = 1.2
 _TOLERATED_EXCESS = 16
 
 Lengths = dict[str, int]
@@ -39,7 +41,7 @@ def tile_lengths(fields: Sequence[Field], fixed: Mapping[str, int]) -> Lengths:
 
 def block_lengths(fields: Sequence[Field], tile: Lengths) -> Lengths:
     """Return a block length for each dimension of a tile, the outermost loop first."""
-    lengths = _shrink(fields, tile, tile, list(tile), lambda step: BLOCK, _elements)
+    lengths = _shrink(fields, tile, tile, list(tile), _block_budget, _block_effort)
     # What lacks a dimension is kept while that dimension is looped over, so it should be little.
     steps = _steps(fields, lengths)
     weight = {dim: sum(_elements(s) for s in steps if dim not in s.field.axes) for dim in tile}
@@ -55,6 +57,14 @@ def _elements(step: Step) -> int:
     return step.field.elements(step.region)
 
 
+def _block_budget(step: Step) -> float:
+    return BLOCK if step.needs or step.field.heavy else math.inf
+
+
+def _block_effort(step: Step) -> int:
+    return _elements(step) + BLOCK // _STEPS_PER_BLOCK
+
+
 def _read_effort(step: Step) -> int:
     return step.field.effort(step.region) if isinstance(step.field, Stored) else _elements(step)
 
@@ -64,7 +74,7 @@ def _shrink(
     extent: Lengths,
     lengths: Lengths,
     free: Sequence[str],
-    budget: Callable[[Step], int],
+    budget: Callable[[Step], float],
     effort: Callable[[Step], int],
 ) -> Lengths:
     """Halve the dimension that costs least in repeated work, until the arrays fit their budget."""

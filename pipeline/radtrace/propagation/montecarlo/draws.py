@@ -1,7 +1,8 @@
 """Draws of effects, and of every quantity that they reach."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,17 @@ from radtrace.effects.roots import Root, matrix_root, root
 from radtrace.effects.shapes import from_gaussian
 from radtrace.propagation.contraction import contract
 from radtrace.propagation.lazy.algebra import ONE, Staged, times, total
-from radtrace.propagation.lazy.fields import Array, Axis, Constant, Field, Region, Span, apply
+from radtrace.propagation.lazy.fields import (
+    Array,
+    Axis,
+    Constant,
+    Field,
+    Region,
+    Span,
+    apply,
+    arrange,
+    walk,
+)
 from radtrace.propagation.lazy.indexing import gather, indices
 from radtrace.propagation.quantity import Quantity
 from radtrace.propagation.terms import Term
@@ -29,14 +40,16 @@ _SHARED_ELEMENTS, _SHARED_BY = 1 << 24, 64
 class Gaussian(Field):
     """A standard Gaussian field with the forms of an effect, over its source positions."""
 
+    heavy = True
+
     def __init__(self, stream: str, effect: Effect, sizes: Mapping[str, int], draws: range) -> None:
         self.effect, self._stream, self._draws = effect, stream, draws
-        self.source_dims = sorted(effect.operators)
+        self.source_dims = list(effect.operators)
         axes = {
             DRAW: Axis(len(draws)),
             **{_source(dim): Axis(sizes[dim]) for dim in self.source_dims},
         }
-        super().__init__(axes, (), (stream, draws.start, sorted(effect.operators.items())))
+        super().__init__(axes, (), (stream, draws.start, list(effect.operators.items())))
         self._roots: dict[tuple[str, Span], Root] = {}
 
     def _root(self, dim: str, span: Span) -> Root:
@@ -52,7 +65,11 @@ class Gaussian(Field):
             self._root(dim, span) for dim, span in zip(self.source_dims, region[1:], strict=True)
         ]
         first, last = self._draws[region[0][0]], self._draws[region[0][-1]]
-        values = white(self._stream, range(first, last + 1), [r.keys for r in roots])
+        values = white(
+            self._stream,
+            range(first, last + 1),
+            dict(zip(self.source_dims, (r.keys for r in roots), strict=True)),
+        )
         if len(values) > len(region[0]):
             values = values[np.array(region[0]) - region[0][0]]
         for axis, (_, weights) in enumerate(roots, 1):
@@ -156,10 +173,11 @@ def propagate(quantity: Quantity, errors: Mapping[str, Field]) -> Field:
         if origin is None or not (added or any(DRAW in values[p].axes for p in origin.parents)):
             values[step] = step.value
             continue
-        value = origin.formula(*(_for(step, values[parent]) for parent in origin.parents))
+        value = origin.formula(*_operands(origin.parents, values))
         error = total(_error(term, errors[term.effect.identity]) for term in added)
-        values[step] = (
-            times(value, total([ONE, error])) if origin.relative else total([value, error])
+        value = times(value, total([ONE, error])) if origin.relative else total([value, error])
+        values[step] = arrange(
+            value, {dim: value.axes[dim] for dim in (DRAW, *step.dims) if dim in value.axes}
         )
     return values[quantity]
 
@@ -171,11 +189,17 @@ def _error(term: Term, field: Field) -> Field:
     return contract([*term.factors, gather(field, picks)])
 
 
-def _for(step: Quantity, parent: Field) -> Field:
-    repeats = np.prod([axis.size for dim, axis in step.axes.items() if dim not in parent.axes])
-    costly = DRAW in parent.axes and parent.is_costly
-    return (
-        Staged(parent)
-        if costly and repeats >= _SHARED_BY and parent.size <= _SHARED_ELEMENTS
-        else parent
-    )
+def _operands(parents: Sequence[Quantity], values: Mapping[Quantity, Field]) -> list[Field]:
+    """Return the draws of the parents of a step. Small and costly ones are staged."""
+    widest = max((parent.value for parent in parents), key=lambda value: value.size)
+    operands = []
+    for parent in parents:
+        drawn = values[parent]
+        repeats = math.prod(a.size for dim, a in widest.axes.items() if dim not in drawn.axes)
+        shared = DRAW in drawn.axes and repeats >= _SHARED_BY and drawn.size <= _SHARED_ELEMENTS
+        operands.append(
+            Staged(drawn)
+            if shared and any(f.heavy and f.children for f in walk([drawn]))
+            else drawn
+        )
+    return operands
