@@ -43,7 +43,7 @@ def name_of(place: Location) -> str:
 
 def public(text: object) -> str:
     """Return text whose URLs have lost the parts that hold credentials: user, password, query."""
-    without_users = re.sub(rf"({_SCHEME})[^\s?]*@", r"\1", str(text))
+    without_users = re.sub(rf"({_SCHEME})(?:(?!://)[^\s?])*@", r"\1", str(text))
     return re.sub(rf"({_SCHEME}[^\s?#]*)[?#][^\s'\"]*", r"\1", without_users)
 
 

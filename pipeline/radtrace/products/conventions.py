@@ -49,6 +49,12 @@ def complete(name: str, variable: xr.Variable, present: Collection[str]) -> None
             del attrs[key]
 
 
+def labels_as_characters(dataset: xr.Dataset) -> dict[str, Any]:
+    """Return the encoding of labels such as band names: a CF coordinate variable is numeric."""
+    labelled = (str(dim) for dim in dataset.dims if dim in dataset.coords)
+    return {dim: {"dtype": "S1"} for dim in labelled if dataset[dim].dtype.kind in "OUT"}
+
+
 def _evident_name(name: str, variable: xr.Variable) -> str | None:
     """Return the standard name of a time, a latitude or a longitude that can be nothing else."""
     if variable.dtype.kind == "M":

@@ -91,7 +91,7 @@ def replacing(
         else:
             uploading.upload(temporary, place, overwrite=overwrite)
     except (OSError, RuntimeError) as error:
-        if not _is_full(error, path.parent):
+        if not _is_full(error, temporary):
             raise
         raise OSError(
             f"{locations.public(place)} cannot be written: there is no room in {path.parent}. "
@@ -107,15 +107,20 @@ def write_text(place: Location, text: str, *, overwrite: bool) -> None:
         temporary.write_text(text, "utf-8")
 
 
-def _is_full(error: BaseException | None, folder: Path) -> bool:
-    # netCDF reports a full disk as "HDF error", and HDF5 only in its text.
+def _is_full(error: BaseException | None, temporary: Path) -> bool:
     while error:
-        if getattr(error, "errno", None) in _FULL:
-            return True
+        # HDF5 gives the reason only in its text.
         if any(os.strerror(number) in str(error) for number in _FULL):
             return True
         error = error.__context__
-    return shutil.disk_usage(folder).free < 1 << 16
+    if temporary.is_file():
+        # netCDF gives none at all, so see whether the file can grow.
+        try:
+            with temporary.open("ab") as stream:
+                stream.write(bytes(1 << 20))
+        except OSError as refusal:
+            return refusal.errno in _FULL
+    return False
 
 
 def _state(path: Path) -> int | None:

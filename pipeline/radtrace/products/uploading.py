@@ -44,8 +44,9 @@ def header(url: str) -> Path:
         if not system.isfile(f"{path}/.zmetadata"):
             return locations.local(url)
         copy = locations.scratch()
-        for name in (".zgroup", ".zmetadata"):
-            system.get_file(f"{path}/{name}", str(copy / name))
+        for name in (".zgroup", ".zattrs", ".zmetadata"):
+            with suppress(FileNotFoundError):
+                (copy / name).write_bytes(system.cat_file(f"{path}/{name}"))
         return copy
 
 

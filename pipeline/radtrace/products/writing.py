@@ -46,6 +46,7 @@ class _File(NamedTuple):
     attrs: Mapping[str, Any]
     path: Path
     kind: type[NetCDF | Zarr]
+    is_product: bool = True
 
 
 def write(
@@ -71,7 +72,7 @@ def write(
 
 def write_plainly(table: Table, path: Path) -> None:
     """Write a table straight to a netCDF4 file that is not a product."""
-    _write([_File(table, table.attrs, path, NetCDF)], None)
+    _write([_File(table, table.attrs, path, NetCDF, is_product=False)], None)
 
 
 def stored_bytes(table: Table) -> int:
@@ -131,7 +132,10 @@ def _write(files: Sequence[_File], progress: Progress | None) -> tuple[list[Stor
     stores: list[Store] = []
     for i, (file, own) in enumerate(zip(files, columns, strict=True)):
         stores.append(file.kind(file.path, {name: chunks[fields[i, name].token] for name in own}))
-        stores[i].create(*_template(file.table, own, file.attrs))
+        template, encoding = _template(file.table, own, file.attrs)
+        if file.kind is NetCDF and file.is_product:
+            encoding |= conventions.labels_as_characters(template)
+        stores[i].create(template, encoding)
     return stores, _fill(stores, compiler, jobs, targets, progress)
 
 

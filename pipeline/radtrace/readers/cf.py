@@ -107,6 +107,13 @@ def _is_whole(numbers: NDArray[Any]) -> bool:
 
 
 def _lazily(dataset: xr.Dataset, stamp: Stamp, *, shared: bool) -> xr.Dataset:
+    try:
+        return _with_lazy_variables(dataset, stamp, shared=shared)
+    except RuntimeError as error:  # Small variables are read at once.
+        raise InputError(f"{stamp.paths[0]} is damaged: {error}. Fetch it again.") from None
+
+
+def _with_lazy_variables(dataset: xr.Dataset, stamp: Stamp, *, shared: bool) -> xr.Dataset:
     variables = {}
     for name, variable in dataset.variables.items():
         dims = [str(dim) for dim in variable.dims]
@@ -114,7 +121,10 @@ def _lazily(dataset: xr.Dataset, stamp: Stamp, *, shared: bool) -> xr.Dataset:
         dims = [dim + "_other" * dims[:i].count(dim) for i, dim in enumerate(dims)]
         plain = xr.Variable(dims, variable._data, variable.attrs, variable.encoding)
         if name in dataset.indexes or variable.dtype.kind not in "fiub":
-            variables[name] = xr.Variable(dims, plain.values, variable.attrs)
+            # Labels that were stored as characters come as objects.
+            is_text = variable.dtype == object and "char_dim_name" in variable.encoding
+            held = plain.values.astype(str) if is_text else plain.values
+            variables[name] = xr.Variable(dims, held, variable.attrs)
             continue
         values = _Values(plain, dataset if shared and variable.size > _READ_AT_ONCE else None)
         if variable.size <= _READ_AT_ONCE:

@@ -39,7 +39,10 @@ def _row(*content: Markup) -> Markup:
 
 
 def _fenced(content: Markup, left: str = "(", right: str = ")") -> Markup:
-    return _row(_tag("mo", left), content, _tag("mo", right))
+    tall = "<mfrac>" in content or "<mtable>" in content
+    fence = Markup('<mo stretchy="{}">{}</mo>')
+    sides = [fence.format("true" if tall else "false", side) for side in (left, right)]
+    return _row(sides[0], content, sides[1])
 
 
 def _listed(items: Iterable[Markup]) -> Markup:
@@ -122,24 +125,33 @@ def lines(name: str, definition: Mapping[str, Any]) -> list[Markup]:
     if "step" in definition:
         where = keys.pop("where") if isinstance(keys.get("where"), Mapping) else {}
         parts = {**({"model": keys.pop("model")} if "model" in keys else {}), **where}
-    sides = [(name, _right_side(definition.get("step"), keys))]
-    sides += [(part, expression(text)) for part, text in parts.items()]
-    return [
-        Markup('<math displaystyle="true">{}</math>').format(_row(_name(left), _tag("mo", "="), right))
-        for left, right in sides
-    ]
+    step = definition.get("step")
+    found = [_equation(_name(name), _right_side(step, keys))]
+    if keys:
+        # One element each, so that the line can break between them.
+        settings = (_equation(_tag("mi", key), _setting(value)) for key, value in keys.items())
+        found.append(Markup('<span class="quiet">with {}</span>').format(Markup("; ").join(settings)))
+    return found + [_equation(_name(part), expression(text)) for part, text in parts.items()]
+
+
+def _equation(left: Markup, right: Markup) -> Markup:
+    return Markup('<math displaystyle="true">{}</math>').format(_row(left, _tag("mo", "="), right))
 
 
 def _right_side(step: str | None, keys: dict[str, Any]) -> Markup:
+    """Return what a step does, and take the keys that this shows out of `keys`."""
     if step is None:
-        return expression(keys["equation"])
+        return expression(keys.pop("equation"))
     subject = [expression(keys.pop("of"))] if "of" in keys else []
     if step == "select":
-        chosen = {**keys.get("at", {}), **{f"{d} index": i for d, i in keys.get("index", {}).items()}}
-        return _tag("msub", *subject, expression(chosen))
+        by_index = {f"{dim} index": i for dim, i in keys.pop("index", {}).items()}
+        return _tag("msub", *subject, expression({**keys.pop("at", {}), **by_index}))
     if step == "matmul":
-        total = _tag("munder", _tag("mo", "∑"), _tag("mi", keys["columns"]))
-        return _row(total, expression(keys["matrix"]), _tag("mo", "·"), *subject)
+        total = _tag("munder", _tag("mo", "∑"), _tag("mi", keys.pop("columns")))
+        del keys["along"]
+        return _row(total, expression(keys.pop("matrix")), _tag("mo", "·"), *subject)
     if step == "mean":
-        return _tag("msub", _fenced(subject[0], "⟨", "⟩"), expression(keys))
-    return _row(_tag("mi", step), _fenced(_listed([*subject, *([expression(keys)] if keys else [])])))
+        cells = [_tag("mtext", f"{dim} in windows of {n}") for dim, n in keys.pop("window", {}).items()]
+        over = [expression(whole)] if (whole := keys.pop("over", None)) else []
+        return _tag("msub", _fenced(subject[0], "⟨", "⟩"), _listed([*over, *cells]))
+    return _row(_tag("mi", step), _fenced(_listed(subject or [_tag("mo", "…")])))

@@ -7,7 +7,8 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
+from matplotlib.patches import FancyArrowPatch, Patch, Rectangle
+from matplotlib.path import Path
 
 from radtrace.products.dimensions import channel_names
 from radtrace.products.effects_tables import EffectsTable
@@ -129,13 +130,14 @@ def _budget(study: Study) -> Figure:
         colours = [CLASS_COLOURS[study.classes[name]] for name in study.ranked]
         bars = axes.barh(range(len(sizes)), sizes, color=colours, height=0.68)
         axes.bar_label(bars, [f"{size:.2g}" for size in sizes], padding=3, fontsize=8)
+        axes.locator_params("x", nbins=4)
         what = f"Mean of {found.count:,} values" if found.count > 1 else "One value"
         axes.set_title(f"{what}: u = {found.u:.3g}", loc="left")
         axes.set(xlabel=_with_units("standard uncertainty", study), xlim=(0, 1.18 * max(sizes) or 1))
     panels[0].set_yticks(range(len(study.ranked)), [_text(name) for name in study.ranked])
     panels[0].invert_yaxis()
     kinds = [kind for kind in KINDS if kind in study.classes.values()]
-    marks = [mpl.patches.Patch(color=CLASS_COLOURS[kind]) for kind in kinds]
+    marks = [Patch(color=CLASS_COLOURS[kind]) for kind in kinds]
     figure.legend(marks, kinds, loc="outside right upper")
     return figure
 
@@ -174,26 +176,40 @@ def _spectrum(study: Study, spectrum: Values) -> Figure:
     return figure
 
 
-def _variances(budgets: Sequence[Budget]) -> dict[str, Array]:
+def _variances(budgets: Sequence[Budget], field: str) -> dict[str, Array]:
     names = [row.effect for row in budgets[0].rows]
-    return dict(zip(names, np.array([[r.u**2 for r in b.rows] for b in budgets]).T, strict=True))
+    u = np.array([[getattr(row, field) for row in found.rows] for found in budgets])
+    return dict(zip(names, u.T**2, strict=True))
 
 
 def _area(study: Study) -> Figure:
     figure = _figure(3.3)
-    axes = figure.subplots()
+    left, right = figure.subplots(1, 2)
     counts = np.array([found.count for found in study.means])
-    _curves(axes, study, counts, _variances(study.means), "o-")
-    (line,) = axes.plot(counts, study.means[0].u / np.sqrt(counts), ":", color=INK, lw=1.2)
-    figure.legend([line], ["if all were random"], loc="outside right lower")
-    axes.set(xscale="log", xlabel="values in the mean")
+    of_means, of_values = (_variances(study.means, field) for field in ("u", "u_pixel"))
+    _curves(left, study, counts, of_means, "o-")
+    left.set_title("Standard uncertainty of the mean", loc="left")
+    shares = [(sum(of_means.values()), sum(of_values.values()), INK, 2.6)]
+    named = zip(study.ranked, _LINES, strict=False)
+    shares += [(of_means[name], of_values[name], colour, 1.3) for name, colour in named]
+    for mean, single, colour, width in shares:
+        ratio = np.sqrt(mean / np.where(single > 0, single, np.nan))
+        right.plot(counts, ratio, "o-", color=colour, lw=width, ms=3.5)
+    right.plot(counts, counts**-0.5, ":", color=INK, lw=1.4, label="1 / √n")
+    right.set_yscale("log", nonpositive="mask")
+    right.set_ylim(0.5 * counts[-1] ** -0.5, 1.4)
+    right.set_title("As a share of that of single values", loc="left")
+    right.legend(loc="lower left")
+    right.grid(alpha=0.25)
+    for axes in (left, right):
+        axes.set(xscale="log", xlabel="n, the number of values in the mean")
     return figure
 
 
 def _correlation(study: Study) -> Figure:
     found = study.correlations
     rows = -(-len(found) // 3)
-    figure = _figure(2.95 * rows)
+    figure = _figure(3.1 * rows)
     panels = [figure.add_subplot(rows, 3, i + 1) for i in range(len(found))]
     for axes, (title, dim, positions, matrix) in zip(panels, found, strict=True):
         colours = mpl.colormaps["RdBu_r"].with_extremes(bad="#c9ced4")
@@ -203,6 +219,9 @@ def _correlation(study: Study) -> Figure:
         labels = [_text(names[i][:8] if names else i) for i in positions[ticks]]
         axes.set_xticks(ticks, labels)
         axes.set_yticks(ticks, labels)
+        apart = matrix[~np.eye(len(matrix), dtype=bool) & np.isfinite(matrix)].round(2) + 0.0
+        if apart.size:
+            axes.set_xlabel(f"off the diagonal: {apart.min():.2f} to {apart.max():.2f}")
         axes.set_title(_text(f"{title}, along {dim}"), loc="left")
         axes.spines[:].set_visible(False)
     figure.colorbar(shown, ax=panels, shrink=0.8 / rows, label="error correlation")
@@ -215,13 +234,13 @@ def _tree(study: Study, tree: Mapping[Node, Sequence[EffectsTable]]) -> Figure:
     tops = np.cumsum([0, *heights])
     middles = {node: top + h / 2 for node, top, h in zip(tree, tops, heights, strict=False)}
     figure = Figure(figsize=(_WIDTH, 0.29 * tops[-1] + 0.2))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 1), ylim=(tops[-1] + 0.3, -0.3))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0.02, 0.98), ylim=(tops[-1] + 0.3, -0.3))
     axes.set_axis_off()
     for (node, tables), top, height in zip(tree.items(), tops, heights, strict=False):
         y, last = middles[node], node is next(reversed(middles))
         for i, table in enumerate(tables):
             _effect(axes, study, table, top + (i + 0.5) * height / len(tables), y)
-        box = mpl.patches.Rectangle((0.47, y - 0.36), 0.25, 0.72, fc=INK if last else "#eef1f5", zorder=3)
+        box = Rectangle((0.47, y - 0.36), 0.25, 0.72, fc=INK if last else "#eef1f5", zorder=3)
         axes.add_patch(box)
         title = _text(f"{node.name[:30]}  ·  {node.level}" if node.level else node.name[:34])
         axes.text(0.595, y, title, ha="center", va="center", color="white" if last else INK, size=8.5)
@@ -245,8 +264,6 @@ def _effect(axes: Axes, study: Study, table: EffectsTable, y: float, target: flo
 
 def _link(axes: Axes, start: float, end: float, between: int) -> None:
     """Join two variables: straight down, or around those between them."""
-    from matplotlib.path import Path
-
     path = Path([(0.595, start + 0.36), (0.595, end - 0.36)])
     if between:
         out = 0.75 + 0.3 * (1 - 0.85**between)

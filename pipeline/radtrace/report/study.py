@@ -22,7 +22,7 @@ from radtrace.propagation.terms import entries
 
 _MAP_SIDE, _MATRIX_SIDE, _BANDS = 400, 96, 512
 _LARGEST_SIDE, _AREAS = 4096, 7
-_MATRIX_BUDGET, _EFFECT_MATRICES = 1 << 19, 3
+_EFFECT_MATRICES = 3
 
 
 class Values(NamedTuple):
@@ -149,20 +149,20 @@ class Study:
         """The correlation of all errors along each dimension, and of the largest between bands."""
         if not self.budget.count:
             return []
-        near = {dim: self._around(dim, _MATRIX_SIDE) for dim in self.image}
-        layer = self.quantity.take({**_points(self.layer), **_runs(near)})
-        found = [_correlation("all effects", layer, None, dim, near[dim]) for dim in self.image]
+        found = [self._correlation(None, dim, self._around(dim, _MATRIX_SIDE)) for dim in self.image]
         if self.spectrum is not None and self.channel:
             size = self.quantity.axes[self.channel].size
             bands = np.arange(0, size, -(-size // _BANDS))
-            place = {dim: i for dim, i in self.pixel.items() if dim != self.channel}
-            pixel = self.quantity.take({**_points(place), **_runs({self.channel: bands})})
             largest = self.ranked[:_EFFECT_MATRICES] if len(self.parts) > 1 else []
-            found += [
-                _correlation(name or "all effects", pixel, name, self.channel, bands)
-                for name in (None, *largest)
-            ]
+            found += [self._correlation(name, self.channel, bands) for name in (None, *largest)]
         return found
+
+    def _correlation(self, effect: str | None, dim: str, positions: Array) -> Correlation:
+        """Return the matrix of a line through the pixel. An average would show the scene."""
+        line = self.quantity.take(_points(self.pixel) | _runs({dim: positions}))
+        terms = line.terms if effect is None else entries(line.terms)[effect]
+        matrix = pooled_correlation(line, terms, dim, every_row=True).matrix
+        return Correlation(effect or "all effects", dim, positions, matrix)
 
     @cached_property
     def ranked(self) -> list[str]:
@@ -184,18 +184,12 @@ class Study:
 
     def place(self, dims: tuple[str, ...] | None = None) -> str:
         """Say where the pixel is: by position in the image, and by label outside it."""
-        return ", ".join(
-            f"{dim} {self.pixel[dim] if dim in self.image else channel_names(self.quantity, dim)[self.pixel[dim]]}"
-            for dim in (self.quantity.dims if dims is None else dims)
-        )
 
+        def label(dim: str) -> object:
+            position = self.pixel[dim]
+            return position if dim in self.image else channel_names(self.quantity, dim)[position]
 
-def _correlation(
-    title: str, part: Quantity, effect: str | None, dim: str, positions: Array
-) -> Correlation:
-    terms = part.terms if effect is None else entries(part.terms)[effect]
-    pooled = pooled_correlation(part, terms, dim, every_row=True, budget=_MATRIX_BUDGET)
-    return Correlation(title, dim, positions, pooled.matrix)
+        return ", ".join(f"{dim} {label(dim)}" for dim in dims or self.quantity.dims)
 
 
 def _points(positions: Mapping[str, int]) -> dict[str, Constant]:
