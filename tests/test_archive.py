@@ -100,7 +100,12 @@ def test_lineage_reaches_through_products_and_lost_ones_are_made_again(cli, out,
 
 
 def test_identity_does_not_rest_on_the_bytes_of_a_product(cli, tmp_path):
-    first = {"recipe": 1, "name": "c", "constants": {"a": 2}, "levels": {"L1": {"b": {"equation": "a"}}}}
+    first = {
+        "recipe": 1,
+        "name": "c",
+        "constants": {"a": 2},
+        "levels": {"L1": {"b": {"equation": "a"}}},
+    }
     second = {**LATER, "inputs": {"l1": None}, "levels": {"L2": {"c": {"equation": "b"}}}}
     second["effects"] = {"e": {"affects": "b", "u": 1, "scope": "run"}}
     identities = set()
@@ -161,7 +166,9 @@ def test_verify_finds_a_cut_file_a_lost_chunk_and_a_changed_input(cli, out, tmp_
 
 
 @pytest.mark.parametrize(
-    "flags", [("--format", "zarr", "--detail", "summary", "--without", "lamp"), MC], ids=["zarr", "mc"]
+    "flags",
+    [("--format", "zarr", "--detail", "summary", "--without", "lamp"), MC],
+    ids=["zarr", "mc"],
 )
 def test_reproduce_needs_no_recipe_file(cli, tmp_path, flags):
     recipe = swath.lay_out(tmp_path)
@@ -187,7 +194,9 @@ def test_reproduce_tells_of_moved_and_changed_inputs_and_of_other_values(cli, ou
 
 
 def test_a_product_never_loads_its_plugins(cli, tmp_path):
-    (tmp_path / "mine.py").write_text("import radtrace as rt\n@rt.stage\ndef twice(dn): return 2 * dn")
+    (tmp_path / "mine.py").write_text(
+        "import radtrace as rt\n@rt.stage\ndef twice(dn): return 2 * dn"
+    )
     recipe = swath.lay_out(tmp_path, levels={"L4": {"w": {"step": "twice"}}})
     cli("run", recipe, "--plugin", "mine.py")
     assert stated("out/L4.nc")["plugins"] == {"mine.py": sha256(tmp_path / "mine.py")}
@@ -208,7 +217,10 @@ def test_python_carries_what_lineage_it_can(cli, out, tmp_path):
     made = ratio(rt.open(out / "L2.nc"), rt.open("scene.nc"))
     rt.write(rt.monte_carlo(made, draws=30, seed=5), "mine.nc")
     record = stated("mine.nc")
-    assert {s["path"] for s in record["inputs"].values()} == {str(out / "L2.nc"), str(tmp_path / "scene.nc")}
+    assert {s["path"] for s in record["inputs"].values()} == {
+        str(out / "L2.nc"),
+        str(tmp_path / "scene.nc"),
+    }
     assert [a["level"] for a in record["ancestors"]] == ["L2"]
     assert (record["recipe"], record["settings"]["seed"]) == (None, 5)
     for name in ("cut.nc", "mine.nc"):
@@ -220,7 +232,9 @@ def test_python_carries_what_lineage_it_can(cli, out, tmp_path):
 @given(st.text("abcXYZ019/+=%:_-", min_size=1))
 def test_credentials_leave_a_url(secret):
     url = f"zip://a.nc::https://me:{secret}@host:80/dir/a.zip?signature={secret}#{secret}"
-    assert public(f"cannot read {url} now") == "cannot read zip://a.nc::https://host:80/dir/a.zip now"
+    assert (
+        public(f"cannot read {url} now") == "cannot read zip://a.nc::https://host:80/dir/a.zip now"
+    )
 
 
 @pytest.mark.parametrize("flags", [(), ("--detail", "summary", "--format", "zarr"), MC])

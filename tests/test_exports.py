@@ -63,7 +63,9 @@ def test_easy_fcdr_equals_the_dense_calculation(cli, tmp_path):
     for name, pooling in (("line", "bixbjx->bij"), ("element", "byibyj->bij")):
         pooled = np.einsum(pooling, dense(swath.scene(), "structured"))
         expected = [diagonals(normalised(band)) for band in pooled]
-        np.testing.assert_allclose(file[f"cross_{name}_correlation_coefficients"].T, expected, atol=1e-6)
+        np.testing.assert_allclose(
+            file[f"cross_{name}_correlation_coefficients"].T, expected, atol=1e-6
+        )
     np.testing.assert_allclose(file.latitude, swath.scene().lat, rtol=1e-6)
     # FIDUCEO's `channel` holds strings, which one check takes for numbers.
     assert [error for error in cf_errors(path) if "monotonicity could not run" not in error] == []
@@ -92,7 +94,9 @@ def test_a_sample_of_a_large_scene_gives_the_form():
     quantity = to_quantity(level, "v")
     pooled = pooled_correlation(quantity, quantity.terms, "y", budget=1000)
     assert pooled.sampled
-    np.testing.assert_allclose(pooled.by_separation()[:7], [1, 0.8, 0.6, 0.4, 0.2, 0, 0], atol=1e-12)
+    np.testing.assert_allclose(
+        pooled.by_separation()[:7], [1, 0.8, 0.6, 0.4, 0.2, 0, 0], atol=1e-12
+    )
 
 
 def test_easy_fcdr_has_the_layout_of_the_template(cli, tmp_path):
@@ -107,9 +111,13 @@ def test_easy_fcdr_has_the_layout_of_the_template(cli, tmp_path):
             assert dims == theirs[name].dimensions
             if "matrix" in name or "cross" in name or "mask" in name:
                 assert ours[name].dtype == theirs[name].dtype
-                for key in {"scale_factor", "_FillValue", "flag_meanings"} & {*theirs[name].ncattrs()}:
+                for key in {"scale_factor", "_FillValue", "flag_meanings"} & {
+                    *theirs[name].ncattrs()
+                }:
                     np.testing.assert_equal(ours[name].getncattr(key), theirs[name].getncattr(key))
-        wanted = "licence writer_version institution title source history references sensor platform"
+        wanted = (
+            "licence writer_version institution title source history references sensor platform"
+        )
         assert set(wanted.split()) <= set(ours.ncattrs()) & set(theirs.ncattrs())
 
 
@@ -203,7 +211,10 @@ def test_pystac_reads_the_item(mapped, tmp_path):
     asset = item.assets["product"]
     assert asset.get_absolute_href() == str(mapped)
     assert asset.ext.file.checksum == "1220" + hashlib.sha256(mapped.read_bytes()).hexdigest()
-    assert (item.datetime.isoformat(), item.ext.proj.code) == ("2020-06-01T10:11:12+00:00", "EPSG:32611")
+    assert (item.datetime.isoformat(), item.ext.proj.code) == (
+        "2020-06-01T10:11:12+00:00",
+        "EPSG:32611",
+    )
     box = (landsat.LEFT, landsat.TOP - 530 * 30, landsat.LEFT + 9 * 30, landsat.TOP)
     np.testing.assert_allclose(item.bbox, transform_bounds(32611, 4326, *box), atol=1e-6)
 

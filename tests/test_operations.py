@@ -79,7 +79,10 @@ def test_a_cluster_that_loses_a_worker_gives_what_threads_give(cli, tmp_path, ga
         own = ["dask", "worker", *common, "--no-nanny", "--nthreads", 1]
         workers = [stack.enter_context(started(*own, **quiet)) for _ in range(2)]
         cli(*gated, "--out", "threads")
-        text = until(lambda: file.exists() and file.read_text().rstrip().endswith("}") and file.read_text(), scheduler)
+        text = until(
+            lambda: file.exists() and file.read_text().rstrip().endswith("}") and file.read_text(),
+            scheduler,
+        )
         on_cluster = ["--scheduler", json.loads(text)["address"]]
         (tmp_path / "shut").touch()
         run = stack.enter_context(started("radtrace", *gated, *on_cluster, "--format", "zarr"))
@@ -149,7 +152,9 @@ def test_two_runs_into_one_folder_take_turns(cli, tmp_path, gated):
     assert statuses(cli(*gated, *other, "--json")) == ["up to date"] * 3
 
 
-@pytest.mark.parametrize(("kind", "room"), [("netcdf", 9_000), ("netcdf", 400_000), ("zarr", 90_000)])
+@pytest.mark.parametrize(
+    ("kind", "room"), [("netcdf", 9_000), ("netcdf", 400_000), ("zarr", 90_000)]
+)
 def test_a_full_disk_leaves_the_older_product(cli, tmp_path, kind, room):
     resource = pytest.importorskip("resource")
     words = ["run", swath.lay_out(tmp_path), "--to", "L1", "--format", kind]
@@ -293,7 +298,9 @@ def bucket(monkeypatch, tmp_path):
 
 
 def test_inputs_and_zarr_products_on_s3(cli, tmp_path, bucket, monkeypatch):
-    recipe = swath.lay_out(tmp_path, effects=dict.fromkeys(["drift", "stripes"], {"affects": "dn", "maturity": 0}))
+    # Each effect is several more objects, and each object several requests.
+    unknown = {"affects": "dn", "maturity": 0}
+    recipe = swath.lay_out(tmp_path, effects={"drift": unknown, "stripes": unknown})
     bucket.put_file("scene.nc", "bucket/in/scene.nc")
     cli("run", recipe, "--to", "L1", "--out", "here")
     words = ["run", recipe, "--input", "scene=s3://bucket/in/scene.nc", "--to", "L1"]

@@ -39,18 +39,25 @@ def in_chromium(folder, width):
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not on the PATH")
     (folder / "frame.html").write_text(FRAME.format(width))
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
-    ).split()
+    off = ("gpu", "quic", "background-networking", "component-update", "sync")
+    flags = ["--headless", "--no-first-run", *(f"--disable-{feature}" for feature in off)]
+    flags += ["--allow-file-access-from-files", "--dump-dom"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    line = [chromium, *flags, f"--user-data-dir={folder / 'profile'}", (folder / "frame.html").as_uri()]
+    line = [
+        chromium,
+        *flags,
+        f"--user-data-dir={folder / 'profile'}",
+        (folder / "frame.html").as_uri(),
+    ]
     dom = subprocess.run(line, capture_output=True, text=True, timeout=120, check=True).stdout
     return json.loads(unescape(re.search("<pre>(.*?)</pre>", dom, re.DOTALL)[1]))
 
 
 def test_the_page_stands_alone_in_chromium_and_text_stays_text(cli, tmp_path):
-    changes = [f"{key}={json.dumps(MARKUP)}" for key in ("name", "effects.lamp.source", "levels.L2.reflectance.units")]
+    changes = [
+        f"{key}={json.dumps(MARKUP)}"
+        for key in ("name", "effects.lamp.source", "levels.L2.reflectance.units")
+    ]
     cli("run", swath.lay_out(tmp_path), "--to", "L2", *(f"--set={change}" for change in changes))
     assert cli("report", "out/L2.nc", "--at", "band=red,y=2,x=3").out == "out/L2.html\n"
     page = in_chromium(tmp_path, width=400)
@@ -80,8 +87,12 @@ def test_the_figures_show_what_the_dense_calculation_gives(tmp_path):
     ends = figures["area"].axes[0].lines[0].get_xydata()[[0, -1]]
     np.testing.assert_allclose(ends, [[1, u[1, 2, 3]], [30, covariance[1, :, :, 1].mean() ** 0.5]])
     shown = [axes.images[0].get_array() for axes in figures["correlation"].axes[:3]]
-    np.testing.assert_allclose(shown[0], covariance[1, :, 3, 1, :, 3] / np.outer(u[1, :, 3], u[1, :, 3]))
-    np.testing.assert_allclose(shown[2], covariance[:, 2, 3, :, 2, 3] / np.outer(u[:, 2, 3], u[:, 2, 3]))
+    np.testing.assert_allclose(
+        shown[0], covariance[1, :, 3, 1, :, 3] / np.outer(u[1, :, 3], u[1, :, 3])
+    )
+    np.testing.assert_allclose(
+        shown[2], covariance[:, 2, 3, :, 2, 3] / np.outer(u[:, 2, 3], u[:, 2, 3])
+    )
     words = {text.get_text().split(" ")[0] for text in figures["tree"].axes[0].texts}
     assert {*swath.RECIPE["effects"], "dn", "dark", "gain", "signal", "radiance"} <= words
 
@@ -92,7 +103,9 @@ def test_the_figures_show_what_the_dense_calculation_gives(tmp_path):
     ids=["number", "series", "all missing"],
 )
 def test_any_shape_made_in_python_has_a_page(tmp_path, dims, values, figures):
-    level = rt.add_effect(dataset(v=(dims, values)), "e", affects="v", u="2 %", correlation="random")
+    level = rt.add_effect(
+        dataset(v=(dims, values)), "e", affects="v", u="2 %", correlation="random"
+    )
     page = rt.write_report(level, tmp_path / "page.html").read_text("utf-8")
     assert page.count("<img") == figures
     assert "equations are not on record" in page

@@ -11,13 +11,13 @@ from radtrace.errors import ApproximationWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
     from radtrace.api.archive import reproduce, verify
-    from radtrace.api.exports import export
-    from radtrace.api.reports import figures, write_report
     from radtrace.api.budgets import budget
     from radtrace.api.effects import add_effect
+    from radtrace.api.exports import export
     from radtrace.api.files import open, run, write  # noqa: A004
     from radtrace.api.monte_carlo import ensemble, monte_carlo, switch_effects
     from radtrace.api.operations import mean, select
+    from radtrace.api.reports import figures, write_report
     from radtrace.api.stages import stage
     from radtrace.readers.base import Reader
 
@@ -29,18 +29,18 @@ __all__ = [
     "add_effect",
     "budget",
     "ensemble",
+    "export",
+    "figures",
     "mean",
     "monte_carlo",
     "open",
+    "reproduce",
     "run",
     "select",
     "stage",
     "switch_effects",
-    "write",
-    "export",
-    "figures",
-    "reproduce",
     "verify",
+    "write",
     "write_report",
 ]
 

@@ -55,7 +55,7 @@ def recorded(place: Location) -> str:
 @contextmanager
 def reaching(url: str) -> Iterator[tuple[Any, str]]:
     """Yield the file system of a URL and the path in it, and explain what goes wrong there."""
-    from fsspec.core import url_to_fs
+    from fsspec.core import url_to_fs  # type: ignore[import-untyped]
 
     try:
         system, path = url_to_fs(url)

@@ -25,7 +25,9 @@ def _as_netcdf(store, path):
         if "flag_masks" in variable.attrs:
             variable.attrs["flag_masks"] = np.array(variable.attrs["flag_masks"], variable.dtype)
         if "_FillValue" not in variable.attrs:
-            encoding[name] = {"dtype": "S1"} if variable.dtype.kind in "OUT" else {"_FillValue": None}
+            encoding[name] = (
+                {"dtype": "S1"} if variable.dtype.kind in "OUT" else {"_FillValue": None}
+            )
     stored.to_netcdf(path, encoding=encoding)
     return path
 

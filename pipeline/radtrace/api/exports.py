@@ -109,8 +109,10 @@ def destination(
     if out is None:
         return locations.child(source.parent if isinstance(source, Path) else Path(), name())
     target = locations.location(out)
-    if source and locations.recorded(target) == locations.recorded(source) or (
-        isinstance(target, Path) and isinstance(source, Path) and target.resolve() == source.resolve()
+    if (source and locations.recorded(target) == locations.recorded(source)) or (
+        isinstance(target, Path)
+        and isinstance(source, Path)
+        and target.resolve() == source.resolve()
     ):
         raise InputError(f"--out is the product itself, {locations.public(out)}. Choose another.")
     is_folder = str(out).endswith("/") or not Path(locations.name_of(target)).suffix

@@ -11,9 +11,9 @@ from dask.base import tokenize
 from radtrace.errors import InputError
 from radtrace.locations import Location, location
 from radtrace.products import datasets, lineage, parents, spelling, writing
-from radtrace.products.table import Table
 from radtrace.products.encoding import Detail
 from radtrace.products.inputs import Input
+from radtrace.products.table import Table
 from radtrace.recipes.methods import Method
 from radtrace.recipes.running import Request, prepare
 
@@ -146,4 +146,7 @@ def _level(table: Table, detail: Detail) -> xr.Dataset:
 
 def _signature(dataset: xr.Dataset, detail: Detail) -> str:
     """Tell a level as its recipe made it from one that has been cut or changed since."""
-    return tokenize(detail, {n: (v.dims, v.data, v.attrs) for n, v in dataset.variables.items()})
+    # A 2-D coordinate would have to be read, and any cut shows in the source positions.
+    unread = {name for name, variable in dataset.coords.items() if variable.ndim > 1}
+    parts = {n: (v.dims, v.attrs, n in unread or v.data) for n, v in dataset.variables.items()}
+    return tokenize(detail, parts)

@@ -32,7 +32,9 @@ def verify(
 
     verdicts = [verify(place, inputs=inputs) for given in products for place in _within(given)]
     if as_json:
-        print_json({"ok": all(verdicts), "products": [{"ok": bool(v), **asdict(v)} for v in verdicts]})
+        print_json(
+            {"ok": all(verdicts), "products": [{"ok": bool(v), **asdict(v)} for v in verdicts]}
+        )
     for verdict in () if as_json else verdicts:
         checked = ", ".join(f"{kind}: {number}" for kind, number in verdict.checked.items())
         head = f"ok ({checked})" if verdict else "FAILED"
@@ -54,7 +56,11 @@ def _within(given: str) -> list[locations.Location]:
 
 
 def _print_findings(head: str, faults: list[str], notes: list[str]) -> None:
-    lines = [head, *(f"  {fault}" for fault in faults), *(f"  note: {n}" for n in dict.fromkeys(notes))]
+    lines = [
+        head,
+        *(f"  {fault}" for fault in faults),
+        *(f"  note: {n}" for n in dict.fromkeys(notes)),
+    ]
     print(printable("\n".join(lines)))
 
 

@@ -111,4 +111,6 @@ def _print(results: dict[str, dict[str, Any]], *, dry_run: bool) -> None:
     rows = [[name, result["status"], result["input"]] for name, result in results.items()]
     print_table(("scene", "status", "input"), rows)
     if dry_run:
-        print(size_text([level for r in results.values() for level in r.get("levels", {}).values()]))
+        print(
+            size_text([level for r in results.values() for level in r.get("levels", {}).values()])
+        )

@@ -105,7 +105,10 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
     )
     console = Console(stderr=True)
     with progress.Progress(
-        *columns, console=console, disable=logs_json() or not sys.stderr.isatty(), redirect_stdout=False
+        *columns,
+        console=console,
+        disable=logs_json() or not sys.stderr.isatty(),
+        redirect_stdout=False,
     ) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -40,7 +40,9 @@ def inspect(file: File, *, as_json: AsJson = False) -> None:
         if source.is_product
         else "not a radtrace product"
     )
-    print(printable(f"{public(file)}: {': '.join(filter(None, [str(found['title'] or ''), kind]))}"))
+    print(
+        printable(f"{public(file)}: {': '.join(filter(None, [str(found['title'] or ''), kind]))}")
+    )
     for name in numeric:
         _print_variable(name, found["variables"][name])
 

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from radtrace import locations
 from radtrace.cli import console, options
 from radtrace.cli.budget import selection

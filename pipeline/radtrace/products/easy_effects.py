@@ -42,7 +42,9 @@ class _Measurand:
 
     def __init__(self, quantity: Quantity, variables: Variables) -> None:
         self.quantity, self.variables, self.dataset = quantity, variables, variables.dataset
-        self.labels = [str(n) for n in self.dataset[_CHANNEL].values] if _CHANNEL in self.dataset.dims else []
+        self.labels = (
+            [str(n) for n in self.dataset[_CHANNEL].values] if _CHANNEL in self.dataset.dims else []
+        )
         #: Which channels it is. None for a measurand that has no place among them.
         self.channels: Constant | None = None
         if _CHANNEL in quantity.axes:
@@ -66,7 +68,10 @@ class _Measurand:
 
     def _size(self, component: str) -> list[Field]:
         size = declaration.checked(self.variables.floats(component), component)
-        stated, target = self.dataset[component].attrs.get("units"), self.quantity.attrs.get("units")
+        stated, target = (
+            self.dataset[component].attrs.get("units"),
+            self.quantity.attrs.get("units"),
+        )
         if stated in ("percent", "%") and stated != target:
             return [size, apply(np.abs, self.quantity.value), Constant(0.01)]
         return [size, Constant(units.factor(str(stated), target) if stated and target else 1.0)]

@@ -57,11 +57,11 @@ class EffectsTable(Notes):
     name: str
     identity: str | None = None
     affected_term: str | None = None
-    instruments: list[str] = []
+    instruments: list[str] = Field([])
     correlation: dict[str, Correlation] = Field({}, description="Along other axes it is shared.")
-    correlated_with: dict[str, float] = {}
+    correlated_with: dict[str, float] = Field({}, description="Coefficients with other effects.")
     uncertainty: Uncertainty | None = None
-    variables: dict[str, Reach] = {}
+    variables: dict[str, Reach] = Field({})
 
 
 TABLES = TypeAdapter(list[EffectsTable])
@@ -139,7 +139,9 @@ def _reach(table: Table, name: str, label: str, terms: Sequence[Term], effect: E
         for component in table.columns[name].attrs[spelling.COMPONENTS]
     }
     component = by_label.get(label) or by_label.get(describe(terms, quantity.axes).kind)
-    written = spelling.read_entries(table.columns[component].attrs) if label in by_label else []
+    written = (
+        spelling.read_entries(table.columns[by_label[label]].attrs) if label in by_label else []
+    )
     along = (e for e in written if e.dims == [channel])
     labels = channel_names(quantity, channel) if channel else []
     return Reach(

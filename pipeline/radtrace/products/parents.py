@@ -60,7 +60,7 @@ def _companions(path: Path, read: set[Path]) -> Iterator[Path]:
     """Yield a file and those named like it: its header, or the bands of its scene."""
     stem = path.stem + "."
     if others := read - {path}:
-        stem = os.path.commonprefix([path.name, *(p.name for p in others)]) or stem
+        stem = os.path.commonprefix([path.name, *(p.name for p in others)]) or stem  # noqa: RUF071
     yield path
     for file in path.parent.iterdir():
         if file.name.startswith(stem) and file.is_file() and not _is_result(file):

@@ -108,7 +108,9 @@ def _claim(system: Any, path: str, url: str, *, overwrite: bool) -> None:
 
 
 def _is_running(process: int) -> bool:
-    return process != os.getpid() and (not Path("/proc").is_dir() or Path(f"/proc/{process}").exists())
+    return process != os.getpid() and (
+        not Path("/proc").is_dir() or Path(f"/proc/{process}").exists()
+    )
 
 
 @contextmanager

@@ -148,10 +148,14 @@ def _check_matrices(source: Input, name: str, verdict: Verdict) -> None:
         if (least := least_eigenvalue(values)) < -_ROUNDING * len(values):
             explained = allowed < 0 and least >= 2 * allowed
             found = verdict.notes if explained or (inherited and least > -0.05) else verdict.faults
-            found.append(f"'{matrix}' is not positive semi-definite: it has the eigenvalue {least:.3g}")
+            found.append(
+                f"'{matrix}' is not positive semi-definite: it has the eigenvalue {least:.3g}"
+            )
 
 
-def _input_faults(alias: str, recorded: lineage.Source, options: dict[str, object] | None) -> list[str]:
+def _input_faults(
+    alias: str, recorded: lineage.Source, options: dict[str, object] | None
+) -> list[str]:
     try:
         source = Input(str(recorded.path), reader=recorded.reader, options=options)
     except InputError as error:

@@ -110,7 +110,9 @@ def _archived(table: Table) -> dict[str, Any]:
 def _settings(table: Table) -> dict[str, Any]:
     """Return what the results themselves tell of how they were made."""
     statements = " ".join(q.sampled.statement for q in table.quantities.values() if q.sampled)
-    settings: dict[str, Any] = {"detail": str(table.attrs.get(spelling.DETAIL, "full")).split(":")[0]}
+    settings: dict[str, Any] = {
+        "detail": str(table.attrs.get(spelling.DETAIL, "full")).split(":")[0]
+    }
     if drawn := re.search(r"(\d+) draws, seed (\d+)", statements):
         settings |= {"method": "mc", "draws": int(drawn[1]), "seed": int(drawn[2])}
     return settings
@@ -184,7 +186,9 @@ def _pack(
                 chunk = np.asarray(values[key], order="C")
                 crc = checksums.crc(chunk)
                 if chunk.shape != shape:
-                    chunk = np.pad(chunk, [(0, a - b) for a, b in zip(shape, chunk.shape, strict=True)])
+                    chunk = np.pad(
+                        chunk, [(0, a - b) for a, b in zip(shape, chunk.shape, strict=True)]
+                    )
                 corner = tuple(tile[dim].start + at for dim, at in zip(dims, inside, strict=True))
                 packed.append(((i, name), corner, crc, stores[i].compress(chunk)))
     return packed
@@ -250,7 +254,9 @@ def _chunk(tile: Shape, shape: Shape) -> Shape:
     return tuple(chunk)
 
 
-def _template(table: Table, columns: Mapping[str, Column], attrs: Mapping[str, Any]) -> tuple[xr.Dataset, dict[str, Any]]:
+def _template(
+    table: Table, columns: Mapping[str, Column], attrs: Mapping[str, Any]
+) -> tuple[xr.Dataset, dict[str, Any]]:
     """Return the product with nothing in its lazy variables, and no packing from any input."""
     variables: dict[str, xr.Variable] = {}
     encoding: dict[str, Any] = {}

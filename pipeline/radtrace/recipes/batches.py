@@ -25,7 +25,9 @@ def varying_input(request: Request, alias: str | None) -> str:
     """Check the recipe, whose mistakes would fail every scene; return the input of the scenes."""
     check_chunks(request.chunks)
     registry = Registry(request.plugins)
-    recipe = load(locate(request.recipe), request.changes, registry, as_text=request.changes_are_text)
+    recipe = load(
+        locate(request.recipe), request.changes, registry, as_text=request.changes_are_text
+    )
     recipe.document.refuse_if_mistaken()
     for name in {*request.inputs, *filter(None, [alias])} - recipe.inputs.keys():
         raise InputError(f"the recipe has no input '{name}'. {suggest(name, recipe.inputs)}")
@@ -52,7 +54,7 @@ def named_scenes(given: Iterable[str]) -> dict[str, Location]:
     for address, stem in stems.items():
         if counts[stem.casefold()] > 1:
             alike = [a for a, other in stems.items() if other.casefold() == stem.casefold()]
-            shared = os.path.commonprefix(alike).rpartition("/")[0]
+            shared = os.path.commonprefix(alike).rpartition("/")[0]  # noqa: RUF071
             stem = address.removeprefix(shared).strip("/").replace("/", "_")
         if stem in scenes:
             raise InputError(f"two scenes would share the folder '{stem}'. Rename {address}.")

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal, Union
 
-from pydantic import Field, create_model
+from pydantic import BaseModel, Field, create_model
 
 from radtrace.effects.catalogue import FORMS, SPELLINGS
 from radtrace.products import spelling
@@ -67,14 +67,18 @@ def product_schema() -> dict[str, Any]:
         spelling.CHECKSUMS: (Checksums, ...),
     }
     about = "The global attributes of a product. A file holds the last three as JSON text."
-    found: dict[str, Any] = create_model("Product", __doc__=about, **fields).model_json_schema()
-    return found
+    model: type[BaseModel] = create_model("Product", __doc__=about, **fields)
+    return model.model_json_schema()
 
 
 def schemas() -> dict[str, str]:
     """Return the text of each schema by its file name."""
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    found = {"recipe": recipe_schema(), "record": Record.model_json_schema(), "product": product_schema()}
+    found = {
+        "recipe": recipe_schema(),
+        "record": Record.model_json_schema(),
+        "product": product_schema(),
+    }
     return {
         f"{name}.schema.json": json.dumps(head | s, indent=2) + "\n" for name, s in found.items()
     }

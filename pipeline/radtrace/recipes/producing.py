@@ -49,7 +49,9 @@ def plan(run: Run, output: Output) -> dict[str, dict[str, Any]]:
         level: {
             **_about(run.tables[level], place),
             "status": UP_TO_DATE if _is_current(run.tables[level], place, output) else TO_WRITE,
-            "sizes": {d: a.size for q in run.tables[level].quantities.values() for d, a in q.axes.items()},
+            "sizes": {
+                d: a.size for q in run.tables[level].quantities.values() for d, a in q.axes.items()
+            },
             "bytes": writing.stored_bytes(run.tables[level]),
         }
         for level, place in _places(run, output).items()

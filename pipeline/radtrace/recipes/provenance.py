@@ -53,6 +53,7 @@ def record(
     content = [
         {**resolved, "inputs": {a: {**s, "path": None} for a, s in resolved["inputs"].items()}},
         {alias: [p.source.sha256, p.source.files] for alias, p in described.items()},
+        [_read_at_once(source) for source in inputs.values()],
         asked.model_dump(exclude={"chunks", "to"}),
         list(code.values()),
         lineage.code(),
@@ -67,6 +68,13 @@ def record(
             settings=asked,
             plugins=code,
         )
+
+
+def _read_at_once(source: Input) -> str:
+    """Hash the numbers that a reader took from metadata, in whichever files it found them."""
+    variables = source.dataset.variables
+    held = (variables[name] for name in sorted(map(str, variables)))
+    return digest(*(v.values for v in held if v._in_memory and v.dtype.kind in "fiuM"))
 
 
 def _resolved(recipe: Recipe, inputs: Mapping[str, Input]) -> dict[str, Any]:
@@ -98,7 +106,7 @@ def plugin_checksum(plugin: Any) -> tuple[str, str | None]:
     """Return the name of a plugin that is loaded, and the SHA-256 of its file or package."""
     if isinstance(plugin, str | Path) and Path(plugin).suffix == ".py":
         return Path(plugin).name, path_checksum(Path(plugin))
-    held = sys.modules[str(plugin)] if isinstance(plugin, str | Path) else plugin
+    held: Any = sys.modules[str(plugin)] if isinstance(plugin, str | Path) else plugin
     held = inspect.unwrap(getattr(held, "read", held))
     name = str(getattr(held, "__name__", type(held).__name__))
     try:

@@ -90,7 +90,12 @@ class _Maker:
     notes: list[str]
 
     def make(
-        self, making: Making, given: Mapping[str, Location], out: Location | None, *, overwrite: bool
+        self,
+        making: Making,
+        given: Mapping[str, Location],
+        out: Location | None,
+        *,
+        overwrite: bool,
     ) -> Location:
         folder = locations.scratch()
         request = self._request(making, given, folder / "recipe.yaml")
@@ -177,14 +182,25 @@ def _compare(old_path: Path, new_path: Path, result: Comparison) -> None:
         sums = checksums.stated(new.attrs)
         assert sums is not None
         for name in sorted({*sums.variables, *map(str, old.variables)}):
-            a, b = old.variables.get(name), new.variables.get(name)
+            a, b = (_with_labels(held.variables.get(name)) for held in (old, new))
             if a is None or b is None or a.sizes != b.sizes:
                 result.faults.append(f"'{name}' is in only one of the two, or in another shape")
             elif a.attrs.get("units") != b.attrs.get("units"):
                 result.faults.append(f"'{name}' has other units")
             else:
-                _compare_values(name, a, b.transpose(*a.dims), sums.variables[name].block, result)
+                block = sums.variables[name].block[: b.ndim]
+                _compare_values(name, a.transpose(*b.dims), b, block, result)
     result.identical &= not result.faults
+
+
+def _with_labels(variable: xr.Variable | None) -> xr.Variable | None:
+    """Return text as strings, whether its format holds it so or as characters."""
+    if variable is None or variable.dtype.kind not in "OUST":
+        return variable
+    if variable.dtype == "S1":
+        labels = np.ascontiguousarray(variable.values).view(f"S{variable.shape[-1]}")[..., 0]
+        return xr.Variable(variable.dims[:-1], np.char.decode(labels, "utf-8"))
+    return xr.Variable(variable.dims, np.array(variable.values.tolist(), str))
 
 
 def _compare_values(
@@ -198,7 +214,7 @@ def _compare_values(
             result.faults.append(f"the values of '{name}' cannot be read: {error}")
             return
         if a.dtype.kind != "f":
-            differing += int(np.sum(a.astype(str) != b.astype(str) if a.dtype.kind in "OUST" else a != b))
+            differing += int(np.sum(a != b))
         elif not np.array_equal(a, b, equal_nan=True):
             result.identical = False
             of_block, of_value = _TOLERANCES[a.dtype.itemsize]

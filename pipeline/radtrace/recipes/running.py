@@ -21,7 +21,15 @@ from radtrace.recipes.names import Names
 from radtrace.steps.registry import Registry
 
 # Global attributes that a product takes over from its inputs, where these agree.
-_INHERITED = ("platform", "instrument", "scene_id", "time_coverage_start", "time_coverage_end", "red_band", "nir_band")
+_INHERITED = (
+    "platform",
+    "instrument",
+    "scene_id",
+    "time_coverage_start",
+    "time_coverage_end",
+    "red_band",
+    "nir_band",
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -40,11 +40,7 @@ class Derivation:
         if making.id in self._results or making.recipe is None:
             return self._results.get(making.id, {})
         self._results[making.id] = {}
-        inputs: dict[str, Node] = {}
-        for alias, source in making.inputs.items():
-            if parent := self._makings.get(str(source.product)):
-                for name, node in self._build(parent).items():
-                    inputs[name] = inputs[f"{alias}.{name}"] = node
+        inputs = self._inherited(making)
         defined: dict[str, Node] = {}
 
         def find(name: str) -> Node:
@@ -65,6 +61,15 @@ class Derivation:
         for name, effect in (making.recipe.get("effects") or {}).items():
             find(str(effect["affects"])).effects.append(name)
         return self._results[making.id]
+
+    def _inherited(self, making: Making) -> dict[str, Node]:
+        """Return the variables of the inputs that are products, bare and under their alias."""
+        found: dict[str, Node] = {}
+        for alias, source in making.inputs.items():
+            if parent := self._makings.get(str(source.product)):
+                for name, node in self._build(parent).items():
+                    found[name] = found[f"{alias}.{name}"] = node
+        return found
 
     def behind(self, names: Sequence[str]) -> list[Node]:
         """Return what variables of the product are made from, each after its own parents."""

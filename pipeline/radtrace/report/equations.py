@@ -96,10 +96,15 @@ def _function(operation: str, arguments: list[Markup]) -> tuple[Markup, int]:
             return _fenced(arguments[0], "|", "|"), _ATOM
         case "where":
             condition, then, otherwise = arguments
-            cases = ((then, _row(_tag("mtext", "if\u00a0"), condition)), (otherwise, _tag("mtext", "otherwise")))
+            cases = (
+                (then, _row(_tag("mtext", "if\u00a0"), condition)),
+                (otherwise, _tag("mtext", "otherwise")),
+            )
             rows = (_tag("mtr", *(_tag("mtd", cell) for cell in case)) for case in cases)
             return Markup('<mrow class="cases">{}</mrow>').format(_tag("mtable", *rows)), _SUM
-    return _row(_tag("mi", _FUNCTIONS.get(operation, operation)), _fenced(_listed(arguments))), _POWER
+    return _row(
+        _tag("mi", _FUNCTIONS.get(operation, operation)), _fenced(_listed(arguments))
+    ), _POWER
 
 
 def expression(value: Any) -> Markup:
@@ -130,7 +135,9 @@ def lines(name: str, definition: Mapping[str, Any]) -> list[Markup]:
     if keys:
         # One element each, so that the line can break between them.
         settings = (_equation(_tag("mi", key), _setting(value)) for key, value in keys.items())
-        found.append(Markup('<span class="quiet">with {}</span>').format(Markup("; ").join(settings)))
+        found.append(
+            Markup('<span class="quiet">with {}</span>').format(Markup("; ").join(settings))
+        )
     return found + [_equation(_name(part), expression(text)) for part, text in parts.items()]
 
 
@@ -151,7 +158,9 @@ def _right_side(step: str | None, keys: dict[str, Any]) -> Markup:
         del keys["along"]
         return _row(total, expression(keys.pop("matrix")), _tag("mo", "·"), *subject)
     if step == "mean":
-        cells = [_tag("mtext", f"{dim} in windows of {n}") for dim, n in keys.pop("window", {}).items()]
+        cells = [
+            _tag("mtext", f"{dim} in windows of {n}") for dim, n in keys.pop("window", {}).items()
+        ]
         over = [expression(whole)] if (whole := keys.pop("over", None)) else []
         return _tag("msub", _fenced(subject[0], "⟨", "⟩"), _listed([*over, *cells]))
     return _row(_tag("mi", step), _fenced(_listed(subject or [_tag("mo", "…")])))

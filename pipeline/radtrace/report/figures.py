@@ -111,7 +111,14 @@ def _image(axes: Axes, study: Study, values: Array, colours: str, *, labelled: b
     axes.tick_params(left=labelled, bottom=labelled, labelleft=labelled, labelbottom=labelled)
     if labelled:
         axes.set(ylabel=_text(study.image[0]), xlabel=_text(study.image[1]))
-        axes.plot(*(study.pixel[d] for d in study.image[::-1]), "o", ms=9, mfc="none", mec="#ff4d4d", mew=1.6)
+        axes.plot(
+            *(study.pixel[d] for d in study.image[::-1]),
+            "o",
+            ms=9,
+            mfc="none",
+            mec="#ff4d4d",
+            mew=1.6,
+        )
 
 
 def _is_mapped(study: Study) -> bool:
@@ -133,7 +140,9 @@ def _budget(study: Study) -> Figure:
         axes.locator_params("x", nbins=4)
         what = f"Mean of {found.count:,} values" if found.count > 1 else "One value"
         axes.set_title(f"{what}: u = {found.u:.3g}", loc="left")
-        axes.set(xlabel=_with_units("standard uncertainty", study), xlim=(0, 1.18 * max(sizes) or 1))
+        axes.set(
+            xlabel=_with_units("standard uncertainty", study), xlim=(0, 1.18 * max(sizes) or 1)
+        )
     panels[0].set_yticks(range(len(study.ranked)), [_text(name) for name in study.ranked])
     panels[0].invert_yaxis()
     kinds = [kind for kind in KINDS if kind in study.classes.values()]
@@ -142,7 +151,9 @@ def _budget(study: Study) -> Figure:
     return figure
 
 
-def _curves(axes: Axes, study: Study, along: Array, variances: Mapping[str, Array], style: str) -> None:
+def _curves(
+    axes: Axes, study: Study, along: Array, variances: Mapping[str, Array], style: str
+) -> None:
     """Draw the combined uncertainty and the largest effects; each keeps its colour on the page."""
     named, rest = study.ranked[: len(_LINES)], study.ranked[len(_LINES) :]
     combined = np.sqrt(sum(variances.values()))
@@ -214,7 +225,9 @@ def _correlation(study: Study) -> Figure:
     for axes, (title, dim, positions, matrix) in zip(panels, found, strict=True):
         colours = mpl.colormaps["RdBu_r"].with_extremes(bad="#c9ced4")
         shown = axes.imshow(matrix, cmap=colours, vmin=-1, vmax=1, interpolation="none")
-        ticks = np.unique(np.linspace(0, positions.size - 1, 7 if positions.size < 9 else 4).round().astype(int))
+        ticks = np.unique(
+            np.linspace(0, positions.size - 1, 7 if positions.size < 9 else 4).round().astype(int)
+        )
         names = channel_names(study.quantity, dim) if dim == study.channel else None
         labels = [_text(names[i][:8] if names else i) for i in positions[ticks]]
         axes.set_xticks(ticks, labels)
@@ -243,7 +256,9 @@ def _tree(study: Study, tree: Mapping[Node, Sequence[EffectsTable]]) -> Figure:
         box = Rectangle((0.47, y - 0.36), 0.25, 0.72, fc=INK if last else "#eef1f5", zorder=3)
         axes.add_patch(box)
         title = _text(f"{node.name[:30]}  ·  {node.level}" if node.level else node.name[:34])
-        axes.text(0.595, y, title, ha="center", va="center", color="white" if last else INK, size=8.5)
+        axes.text(
+            0.595, y, title, ha="center", va="center", color="white" if last else INK, size=8.5
+        )
         for parent in (parent for parent in node.parents if parent in middles):
             between = sum(middles[parent] < other < y for other in middles.values())
             _link(axes, middles[parent], y, between)
@@ -269,4 +284,6 @@ def _link(axes: Axes, start: float, end: float, between: int) -> None:
         out = 0.75 + 0.3 * (1 - 0.85**between)
         points = [(0.72, start), (out, start), (out, end), (0.72, end)]
         path = Path(points, [Path.MOVETO, *[Path.CURVE4] * 3])
-    axes.add_patch(FancyArrowPatch(path=path, arrowstyle="-|>", mutation_scale=8, color="#55606c", lw=0.9))
+    axes.add_patch(
+        FancyArrowPatch(path=path, arrowstyle="-|>", mutation_scale=8, color="#55606c", lw=0.9)
+    )

@@ -32,7 +32,9 @@ class Report:
         self.dataset = dataset
         uncertain = [n for n in measurands(dataset) if spelling.components(dataset.variables[n])]
         for name in (name for name in names if name not in uncertain):
-            raise InputError(f"there is no '{name}' with an uncertainty. {suggest(name, uncertain)}")
+            raise InputError(
+                f"there is no '{name}' with an uncertainty. {suggest(name, uncertain)}"
+            )
         if not uncertain:
             raise InputError("no variable has an uncertainty to report on. Declare an effect.")
         self.studies = [Study(datasets.to_quantity(dataset, n), at) for n in names or uncertain]
@@ -49,7 +51,11 @@ class Report:
     def tables_of(self, study: Study) -> list[EffectsTable]:
         """Return the tables of the effects that reach a variable."""
         named = study.quantity.unquantified
-        return [t for t in self.tables if study.name in t.variables or (not t.uncertainty and t.name in named)]
+        return [
+            t
+            for t in self.tables
+            if study.name in t.variables or (not t.uncertainty and t.name in named)
+        ]
 
     def figures(self, study: Study) -> dict[str, Figure]:
         """Return the figures of a variable."""

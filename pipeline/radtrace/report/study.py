@@ -149,7 +149,9 @@ class Study:
         """The correlation of all errors along each dimension, and of the largest between bands."""
         if not self.budget.count:
             return []
-        found = [self._correlation(None, dim, self._around(dim, _MATRIX_SIDE)) for dim in self.image]
+        found = [
+            self._correlation(None, dim, self._around(dim, _MATRIX_SIDE)) for dim in self.image
+        ]
         if self.spectrum is not None and self.channel:
             size = self.quantity.axes[self.channel].size
             bands = np.arange(0, size, -(-size // _BANDS))

@@ -124,4 +124,5 @@ def to_degrees(wkt: str, which: int, x: Array, y: Array) -> Array:
     from pyproj import Transformer
 
     transformer = Transformer.from_crs(wkt, "EPSG:4326", always_xy=True)
-    return np.asarray(transformer.transform(*map(np.array, np.broadcast_arrays(x, y)))[which])
+    x, y = map(np.array, np.broadcast_arrays(x, y))
+    return np.asarray(transformer.transform(x, y)[which])

@@ -88,7 +88,9 @@ class _Layout:
         self.classes = self._classes()
         self.position = common.position(quantity)
         self.table.coords = {
-            name: xr.Variable(name, np.arange(quantity.axes[dim].size, dtype="u4"), {"long_name": title})
+            name: xr.Variable(
+                name, np.arange(quantity.axes[dim].size, dtype="u4"), {"long_name": title}
+            )
             for name, dim, title in (("y", self.y, "line"), ("x", self.x, "element"))
         }
         self.table.coords["channel"] = xr.Variable("channel", self.names)
@@ -139,7 +141,7 @@ class _Layout:
             for kind, field in u.items():
                 about = {
                     "long_name": f"{kind} uncertainty per pixel{where}",
-                    **{"units": attrs["units"] for _ in attrs.keys() & {"units"}},
+                    "units": attrs.get("units", ""),
                     "effects": ", ".join(self.classes[kind]) or "none",
                 }
                 self._add(f"u_{kind}_{name}" if apart else f"u_{kind}", gather(field, picks), about)
@@ -155,7 +157,10 @@ class _Layout:
         for kind in CLASSES:
             self._add_matrix(kind)
         for name, dim, delta in (("line", self.y, "delta_y"), ("element", self.x, "delta_x")):
-            values, sampled = np.full((len(self.names), self.quantity.axes[dim].size), np.nan), False
+            values, sampled = (
+                np.full((len(self.names), self.quantity.axes[dim].size), np.nan),
+                False,
+            )
             if terms := self._terms("structured"):
                 keep = [self.channel] if self.channel else []
                 pooled = pooled_correlation(self.quantity, terms, dim, keep=keep)
@@ -164,7 +169,7 @@ class _Layout:
             attrs = {
                 "long_name": title,
                 "units": "1",
-                "description": f"Correlation of structured effects by separation in {name}s, from 0",
+                "description": "Correlation of structured effects by separation, from 0",
             }
             self._add_small(title, values.T.astype("f4"), (delta, "channel"), attrs, sampled)
 
@@ -183,7 +188,9 @@ class _Layout:
             "valid_max": np.int16(1 / _STEP),
         }
         name = f"channel_correlation_matrix_{kind}"
-        self._add_small(name, np.rint(matrix / _STEP), ("channel", "channel_other"), attrs, pooled.sampled)
+        self._add_small(
+            name, np.rint(matrix / _STEP), ("channel", "channel_other"), attrs, pooled.sampled
+        )
         self.table.columns[name] = replace(self.table.columns[name], stored=(np.dtype("i2"), _FILL))
 
     def _add_small(
@@ -208,7 +215,9 @@ class _Layout:
             own = _flag_attrs(list(flags.masks.values()), " ".join(flags.masks), flags.bits.dtype)
             self._add("data_quality_bitmask", bits, own, flags.bits.dtype.str)
         count = len(self.names)
-        mask = apply(partial(_pixel_mask, count, rules), missing, bits, key=(count, rules), dtype="u1")
+        mask = apply(
+            partial(_pixel_mask, count, rules), missing, bits, key=(count, rules), dtype="u1"
+        )
         attrs = _flag_attrs([1 << n for n in range(8)], _MEANINGS, np.dtype("u1"))
         self._add("quality_pixel_bitmask", mask, attrs, "u1")
 
@@ -228,18 +237,20 @@ def _flag_attrs(masks: list[int], meanings: str, dtype: np.dtype[Any]) -> dict[s
     }
 
 
-def _pixel_mask(channels: int, rules: tuple[tuple[int, int], ...], missing: Array, bits: Array) -> Array:
+def _pixel_mask(
+    channels: int, rules: tuple[tuple[int, int], ...], missing: Array, bits: Array
+) -> Array:
     mask = np.where(missing == channels, _INVALID_INPUT, (missing > 0) * (_INCOMPLETE | _CAUTION))
     for theirs, ours in rules:
         mask = mask | ((bits & theirs) != 0) * ours
     mask = mask | ((mask & _FATAL) != 0) * _INVALID
-    return np.where(mask & _INVALID, mask & ~_CAUTION, mask).astype("u1")
+    return np.asarray(np.where(mask & _INVALID, mask & ~_CAUTION, mask), "u1")
 
 
 def _attributes(dataset: xr.Dataset, layout: _Layout) -> dict[str, Any]:
     quantity = layout.quantity
     attrs = {k: v for k, v in spelling.descriptive(dataset.attrs).items() if "radtrace" not in k}
-    stated = {key: "unset" for key in _REQUIRED} | {"licence": attrs.pop("license", "unset")}
+    stated = dict.fromkeys(_REQUIRED, "unset") | {"licence": attrs.pop("license", "unset")}
     notes = [f"Uncertainties: {dataset[quantity.name].attrs.get(spelling.EXACTNESS)}."]
     if quantity.unquantified:
         notes.append(f"Not quantified: {', '.join(quantity.unquantified)}.")

@@ -22,7 +22,11 @@ from radtrace.propagation.lazy.graph import compute
 from radtrace.propagation.lazy.indexing import gather, indices
 from radtrace.propagation.quantity import Quantity
 
-_EXTENSIONS = {"proj": "projection/v2.0.0", "file": "file/v2.1.0", "processing": "processing/v1.2.0"}
+_EXTENSIONS = {
+    "proj": "projection/v2.0.0",
+    "file": "file/v2.1.0",
+    "processing": "processing/v1.2.0",
+}
 _POINTS_OF_SIDE = 9
 
 
@@ -100,7 +104,10 @@ def _asset(
     }
     if isinstance(source, Path) and source.is_file():
         # A multihash: 0x12 for SHA-256, and 0x20 for its length.
-        asset |= {"file:size": source.stat().st_size, "file:checksum": "1220" + path_checksum(source)}
+        asset |= {
+            "file:size": source.stat().st_size,
+            "file:checksum": "1220" + path_checksum(source),
+        }
     return asset
 
 
@@ -133,7 +140,9 @@ def _outline(quantity: Quantity) -> tuple[Array, Array]:
     }
     if not (fields := common.position(quantity)):
         return np.array([]), np.array([])
-    latitude, longitude = (v.ravel().astype(float) for v in compute(*(gather(f, picks) for f in fields)))
+    latitude, longitude = (
+        v.ravel().astype(float) for v in compute(*(gather(f, picks) for f in fields))
+    )
     known = np.isfinite(latitude + longitude)
     return longitude[known], latitude[known]
 
@@ -144,7 +153,9 @@ def _footprint(quantity: Quantity) -> dict[str, Any]:
         return {"geometry": None}
     longitude = np.unwrap(longitude, period=360)
     longitude -= 360 * np.floor((longitude.min() + 180) / 360)
-    west, south, east, north = map(float, (min(longitude), min(latitude), max(longitude), max(latitude)))
+    west, south, east, north = map(
+        float, (min(longitude), min(latitude), max(longitude), max(latitude))
+    )
     ring = np.column_stack([longitude, latitude])
     area = np.sum(ring[:, 0] * np.roll(ring[:, 1], -1) - ring[:, 1] * np.roll(ring[:, 0], -1))
     geometry: dict[str, Any]
