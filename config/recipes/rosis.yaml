@@ -55,6 +55,10 @@ effects:
 
   # Known, but not quantified.
   non_linearity: {affects: dn, maturity: 0, description: Non-linearity and rounding of the counts}
+  undersampling:
+    affects: dn
+    maturity: 0
+    description: The spline misses up to 1 % of the radiance at narrow absorption lines
   atmosphere:
     affects: path_radiance
     maturity: 0

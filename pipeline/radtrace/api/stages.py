@@ -144,7 +144,7 @@ def _from_punpy(measurement: Any, outputs: Any, units: Any) -> tuple[Callable[..
     function.__signature__ = Signature(arguments)  # type: ignore[attr-defined]
     function.__name__ = type(measurement).__name__
     results = _names(outputs or measurement.yvariable)
-    stated = dict(zip(results, _names(measurement.yunit or []), strict=False))
+    stated = dict(zip(results, _names(measurement.templ.yunit or []), strict=False))
     return function, results, units or {name: unit for name, unit in stated.items() if unit}
 
 

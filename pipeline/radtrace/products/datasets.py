@@ -88,13 +88,7 @@ def to_dataset(table: Table) -> xr.Dataset:
         if column.owner and (values := _in_memory(column.field)) is not None:
             arrays[name] = values
         else:
-            # Looking at a value should not cost its uncertainty, nor a map its factors.
-            role = (
-                column.owner
-                and column.dims == table.columns[column.owner].dims
-                and "factor" not in name[:6]
-            )
-            groups.setdefault((column.owner or name, role), {})[name] = column.field
+            groups.setdefault((column.owner or name, _role(table, name)), {})[name] = column.field
     arrays |= _lazy(list(groups.values()))
     variables = {
         n: xr.Variable(c.dims, arrays[n], c.attrs, {_KEY: True}) for n, c in table.columns.items()
@@ -103,6 +97,22 @@ def to_dataset(table: Table) -> xr.Dataset:
     for name, quantity in table.quantities.items():
         _keep_alive(dataset, name, quantity)
     return dataset
+
+
+def _role(table: Table, name: str) -> str:
+    """Return what a variable is computed with: looking at a value should not cost its factors."""
+    column = table.columns[name]
+    owner = column.owner or name
+    sampled = table.quantities[owner].sampled
+    if spelling.PDF in column.attrs or name == f"{owner}_component_scale":
+        return "components"
+    if sampled and (name == f"u_{owner}" or name.removeprefix(f"{owner}_") in sampled.extras):
+        return "draws"
+    # The three sums of a summary take little more than the value, and are wanted with it.
+    brief = not sampled and table.attrs[spelling.DETAIL] != "full"
+    if name == f"u_{owner}" or (name == owner and brief):
+        return "components"
+    return "value" if name == owner or "flag_masks" in column.attrs else "factors"
 
 
 def _in_memory(field: Field) -> Array | None:

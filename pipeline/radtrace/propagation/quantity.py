@@ -50,6 +50,8 @@ class Sampled(NamedTuple):
     #: Further results, such as the ends of intervals, each with its attributes.
     extras: Mapping[str, tuple[Field, Mapping[str, Any]]]
     statement: str
+    #: That sum, where it takes less to compute than its parts.
+    joint: Field | None = None
 
     def taken(self, picks: Picks, dims: Collection[str]) -> "Sampled":
         """Return the results at given indices. A matrix over the whole no longer holds."""
@@ -58,9 +60,8 @@ class Sampled(NamedTuple):
             for n, (f, a) in self.extras.items()
             if set(f.dims) == set(dims)
         }
-        return Sampled(
-            {n: gather(f, picks) for n, f in self.variances.items()}, extras, self.statement
-        )
+        variances = {name: gather(variance, picks) for name, variance in self.variances.items()}
+        return Sampled(variances, extras, self.statement, self.joint and gather(self.joint, picks))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +118,8 @@ class Quantity:
     @property
     def uncertainty(self) -> Field:
         """The combined standard uncertainty."""
-        return deviation(total(self.variances.values()), self.value)
+        joint = self.sampled.joint if self.sampled else None
+        return deviation(joint or total(self.variances.values()), self.value)
 
     def take(self, picks: Picks) -> "Quantity":
         """Return the elements at given indices."""

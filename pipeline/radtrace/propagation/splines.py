@@ -114,7 +114,7 @@ def _snapped(share: Array) -> Array:
 
 def _weights(places: _Places, cubic: bool) -> Array:
     x, cell, s, width = places._replace(share=_snapped(places.share))
-    rows, targets = np.indices(cell.shape, sparse=True)
+    rows, targets = np.arange(len(cell))[:, None], np.arange(cell.shape[1])
     if cubic and x.shape[1] > 2:
         slopes = np.stack([_basis(row.tobytes()).T for row in x.round(14)])
         own = rows if len(x) > 1 else 0

@@ -69,7 +69,10 @@ class Method:
                 products[f"{level}_draws"] = {
                     n: at_pixels(q, self.draws_at) for n, q in inside.items()
                 }
-        if self.draws_at and not any(name.endswith("_draws") for name in products):
+        if self.draws_at and not any(
+            _holds(q, self.draws_at) and q.axes.keys() >= self.draws_at[0].keys()
+            for q in every(levels)
+        ):
             raise InputError("--draws-at lies outside every result. Give positions from 0.")
         for name in products.keys() & levels.keys():
             raise InputError(

@@ -148,7 +148,9 @@ class MonteCarlo:
                 statistics.correlation(offsets, dim, f"{dim}_other"),
                 attrs,
             )
-        return replace(quantity, sampled=Sampled(variances, extras, self._statement(quantity)))
+        return replace(
+            quantity, sampled=Sampled(variances, extras, self._statement(quantity), joint.variance)
+        )
 
     def _attrs(self, name: str, quantity: Quantity) -> dict[str, Any]:
         ratio = name in ("invalid_share", "component_scale")
@@ -180,7 +182,8 @@ class MonteCarlo:
             needed = _batches_needed(np.array(results), tolerance)
             if needed <= len(results):
                 return len(results) * batch
-            wanted = min(max(needed, len(results) + 2), max(cap // batch, len(results) + 1))
+            # That estimate is rough at first, so the batches grow by half at most.
+            wanted = min(needed, len(results) * 3 // 2, max(cap // batch, len(results) + 1))
         message = f"{cap} draws do not show that the tolerance {tolerance} is met. Allow more."
         warnings.warn(message, ApproximationWarning, stacklevel=2)
         return cap

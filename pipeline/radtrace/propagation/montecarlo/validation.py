@@ -90,7 +90,7 @@ def compare(part: Window, offsets: Field, coverage: float, digits: int) -> dict[
     tail = (1 - coverage) / 2
     chance = 3 * sampled * math.sqrt(tail * (1 - tail) / draws * 2 * math.pi) * math.exp(k * k / 2)
     beyond = present & ~(apart <= tolerance + 1e-12 * abs(value))
-    failing = beyond & ~(apart <= np.maximum(tolerance, chance))
+    failing = beyond & ~(apart <= tolerance + chance)
     with np.errstate(all="ignore"):
         excess = np.where(
             present,

@@ -1,0 +1,131 @@
+"""The chain that `speed.py` times, written three times: as a recipe, for punpy, and in NumPy.
+
+512 pixels x 115 bands go through dark, stray light, gain and atmosphere, with six effects.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+PIXELS, BANDS = 512, 115
+
+RECIPE = {
+    "recipe": 1,
+    "name": "bench",
+    "inputs": {"scene": "scene.nc", "cal": "cal.nc"},
+    "constants": {"dark": 900},
+    "effects": {
+        "noise": {"affects": "dn", "u": "12.38 + 0.001743 * (dn - dark)", "correlation": "random"},
+        "dark_level": {"affects": "dark", "u": 6},
+        "lamp": {
+            "affects": "gain",
+            "u": "1 %",
+            "correlation": {"x": "systematic", "band": {"form": "exponential_decay", "length": 30}},
+        },
+        "prnu": {"affects": "gain", "u": "0.5 %", "correlation": "random"},
+        "path_error": {"affects": "path", "u": "5 %", "correlation": "systematic"},
+        "sun_error": {"affects": "sun", "u": "2 %", "correlation": "systematic"},
+    },
+    "levels": {
+        "L1": {
+            "signal": {"equation": "dn - dark", "keep": False},
+            "clean": {
+                "step": "matmul",
+                "of": "signal",
+                "matrix": "unstray",
+                "along": "band",
+                "columns": "band_in",
+                "keep": False,
+            },
+            "radiance": {"equation": "clean * gain", "units": "W m-2 sr-1 um-1"},
+        },
+        "L2": {"reflectance": {"equation": "(radiance - path) / sun", "units": "1"}},
+        "L3": {"spectrum": {"step": "mean", "of": "reflectance", "over": ["y", "x"]}},
+    },
+}
+
+
+def calibration() -> xr.Dataset:
+    """Return the calibration and the atmosphere."""
+    rng, apart = np.random.default_rng(0), np.subtract.outer(np.arange(BANDS), np.arange(BANDS))
+    return xr.Dataset(
+        {
+            "unstray": (
+                ("band", "band_in"),
+                np.linalg.inv(np.eye(BANDS) + 8e-4 / (1e-3 * apart**2 + 1)),
+            ),
+            "gain": (("x", "band"), rng.uniform(0.018, 0.022, (PIXELS, BANDS))),
+            "path": ("band", np.linspace(20, 4, BANDS)),
+            "sun": ("band", np.linspace(500, 300, BANDS)),
+        }
+    )
+
+
+def counts(lines: int) -> xr.Dataset:
+    """Return a smooth scene with noise."""
+    rng, dn = np.random.default_rng(1), np.empty((lines, PIXELS, BANDS), np.uint16)
+    for y in range(lines):
+        signal = np.outer(
+            3 + np.sin(y / 40 + np.arange(PIXELS) / 60), np.linspace(1200, 500, BANDS)
+        )
+        dn[y] = 900 + signal + 17 * rng.standard_normal(signal.shape)
+    return xr.Dataset({"dn": (("y", "x", "band"), dn)})
+
+
+def write(folder: Path, lines: int) -> Path:
+    """Write the inputs and the recipe, and return the recipe."""
+    folder.mkdir(parents=True, exist_ok=True)
+    counts(lines).to_netcdf(folder / "scene.nc")
+    calibration().to_netcdf(folder / "cal.nc")
+    (folder / "bench.yaml").write_text(json.dumps(RECIPE))
+    return folder / "bench.yaml"
+
+
+def by_hand(dn: np.ndarray, cal: xr.Dataset, out: np.ndarray) -> None:
+    """Fill `out` with reflectance and its random, systematic and structured uncertainty.
+
+    Each line is done by itself, so that it stays in the cache, and all else is done beforehand.
+    """
+    unstray, gain, path, sun = (cal[name].values for name in ("unstray", "gain", "path", "sun"))
+    mixing, squared = unstray.T.copy(), (unstray**2).T.copy()
+    scale, offset = gain / sun, path / sun
+    fixed, scale_squared = (6 * unstray.sum(1) * scale) ** 2 + (0.05 * offset) ** 2, scale**2
+    for y, line in enumerate(dn):
+        signal = line - 900.0
+        apparent = signal @ mixing * scale
+        out[0, y] = reflectance = apparent - offset
+        noise = (12.38 + 0.001743 * signal) ** 2 @ squared * scale_squared
+        out[1, y] = np.sqrt(fixed + (0.02 * reflectance) ** 2)
+        # No effect is left that is random in every dimension: the matrix mixes the noise.
+        out[2, y] = np.sqrt(noise + (0.01**2 + 0.005**2) * apparent**2)
+
+
+def by_punpy(
+    dn: np.ndarray, cal: xr.Dataset, draws: int, *, classes: bool, vectorised: bool
+) -> np.ndarray:
+    """Return the combined uncertainty: from one run, or from one for each class.
+
+    No correlation is asked of punpy, which would cost it far more.
+    """
+    import punpy
+
+    unstray, gain, path, sun = (cal[name].values for name in ("unstray", "gain", "path", "sun"))
+
+    def reflectance(*inputs: np.ndarray) -> np.ndarray:
+        dn, dark, lamp, prnu, path, sun = inputs
+        dark, lamp, path, sun = (a[..., None, None, :] for a in (dark, lamp, path, sun))
+        return ((dn - dark) @ unstray.T * (lamp * prnu[..., None, :, :] * gain) - path) / sun
+
+    lamp = np.exp(-abs(np.subtract.outer(np.arange(BANDS), np.arange(BANDS))) / 30)
+    values = [dn.astype(float), np.array([900.0]), np.ones(BANDS), np.ones(gain.shape), path, sun]
+    noise, prnu = 12.38 + 0.001743 * (dn - 900.0), np.full(gain.shape, 0.005)
+    sizes = [noise, np.array([6.0]), np.full(BANDS, 0.01), prnu, 0.05 * path, 0.02 * sun]
+    forms = ["rand", "syst", lamp, "rand", "syst", "syst"]
+    engine = punpy.MCPropagation(draws, parallel_cores=0 if vectorised else 1, MCdimlast=False)
+    variance = 0
+    for active in [(0,), (1, 4, 5), (2, 3)] if classes else [range(6)]:
+        own = [size if i in active else None for i, size in enumerate(sizes)]
+        variance += engine.propagate_standard(reflectance, values, own, forms) ** 2
+    return np.sqrt(variance)

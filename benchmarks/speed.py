@@ -1,0 +1,188 @@
+"""radtrace beside punpy and hand-written NumPy, in one run: `make bench`."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import dask
+import numpy as np
+import scene
+from threadpoolctl import threadpool_limits
+
+import radtrace as rt
+
+Row = tuple[str, float, str]
+
+CORES = 2
+SHORT, LONG, FILE_LINES, PUNPY_LINES = 256, 2560, 1024, 4
+FRAME = scene.PIXELS * scene.BANDS
+
+
+def best(work: Callable[[], object], repeats: int = 3) -> float:
+    """Return the shortest time of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def command(*words: object) -> tuple[float, float]:
+    """Run radtrace in a process of its own; return its seconds, and its peak memory in GB."""
+    # A small launcher, because a child counts the memory of the process that it was forked from.
+    launcher = (
+        "import resource, subprocess, sys, time; start = time.perf_counter(); "
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+        "print([time.perf_counter() - start, "
+        "resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss])"
+    )
+    line = [sys.executable, "-c", launcher, sys.executable, "-m", "radtrace", *map(str, words)]
+    environment = {**os.environ, "DASK_NUM_WORKERS": str(dask.config.get("num_workers"))}
+    seconds, peak = json.loads(
+        subprocess.run(line, stdout=subprocess.PIPE, check=True, env=environment).stdout
+    )
+    return seconds, peak * 1024 / 1e9
+
+
+def size(path: Path) -> int:
+    """Return the bytes of a file or a store."""
+    return sum(file.stat().st_size for file in (path, *path.rglob("*")) if file.is_file())
+
+
+def punpy_rate(*, classes: bool) -> float:
+    """Return samples a second at 100 draws, with the faster of punpy's two ways to loop."""
+    dn, cal = scene.counts(PUNPY_LINES).dn.values, scene.calibration()
+    with threadpool_limits(CORES):
+        runs = (
+            best(lambda v=v: scene.by_punpy(dn, cal, 100, classes=classes, vectorised=v), 2)
+            for v in (True, False)
+        )
+        return dn.size / min(runs)
+
+
+def in_memory(recipe: Path, punpy: dict[str, float]) -> Iterator[Row]:
+    """Time first order and Monte Carlo from the scene to arrays in memory."""
+    dn, cal = scene.counts(SHORT).dn.values, scene.calibration()
+
+    def by_hand() -> np.ndarray:
+        out, share = np.empty((3, *dn.shape)), SHORT // CORES
+        parts = [slice(i * share, (i + 1) * share) for i in range(CORES)]
+        with ThreadPoolExecutor(CORES) as pool:
+            list(pool.map(lambda part: scene.by_hand(dn[part], cal, out[:, part]), parts))
+        return out
+
+    level = rt.run(recipe, to="L2", detail="summary")["L2"]
+    wanted = level[["reflectance", *level.reflectance.unc_comps]]
+    np.testing.assert_allclose(wanted.to_array(), by_hand(), rtol=1e-6)
+    ours, hand = best(wanted.persist), best(by_hand)
+    print(
+        f"first order {dn.size / ours / 1e6:.0f}, "
+        f"by hand {dn.size / hand / 1e6:.0f} million samples a second"
+    )
+    yield "First order in memory, x punpy", dn.size / ours / punpy["classes"], ">= 1000"
+    yield "First order in memory, time over NumPy by hand", ours / hand, "<= 2"
+    lines = rt.run(scene.write(recipe.parent / "few", 32), to="L2")["L2"]
+    drawn = best(rt.monte_carlo(lines, draws=100, coverage=0).u_reflectance.compute)
+    yield "Monte Carlo per draw in memory, x punpy", 32 * FRAME / drawn / punpy["total"], ">= 15"
+
+
+def files(folder: Path, short: Path, punpy: dict[str, float]) -> Iterator[Row]:
+    """Time the writing of products, and weigh them."""
+    recipe, out = scene.write(folder / "files", FILE_LINES), folder / "out"
+    line = ("run", recipe, "--to", "L2", "--format", "zarr", "--detail", "summary", "--out", out)
+    two, _ = command(*line)
+    yield (
+        "File to file, L1 and L2, Zarr, summary, x punpy",
+        FILE_LINES * FRAME / two / punpy["classes"],
+        ">= 100",
+    )
+    with dask.config.set(num_workers=1):
+        yield "Two workers against one", command(*line)[0] / two, ">= 1.6"
+    shutil.rmtree(out)
+    level = rt.run(short, to="L2")["L2"]
+    arrays = rt.run(short, to="L2", detail="summary")["L2"].compute().drop_attrs().drop_encoding()
+    images = {
+        name: {"zlib": True, "complevel": 1} for name in arrays.data_vars if arrays[name].ndim == 3
+    }
+    plain = best(lambda: arrays.to_netcdf(folder / "plain.nc", encoding=images), 1)
+    ours = best(lambda: rt.write(level, folder / "summary.nc", detail="summary"), 1)
+    yield "Computing and writing netCDF, time over xarray's writing", ours / plain, "<= 1.5"
+    alone = size(rt.write(arrays[["reflectance"]], folder / "values.nc"))
+    yield (
+        "Summary product, size over the values alone",
+        size(folder / "summary.nc") / alone,
+        "<= 2.5",
+    )
+    yield (
+        "Full product, size over the values alone",
+        size(rt.write(level, folder / "full.nc")) / alone,
+        "",
+    )
+
+
+def scaling(folder: Path, short: Path) -> Iterator[Row]:
+    """Measure memory and time at two lengths of scene."""
+    recipes, out = (short, scene.write(folder / "long", LONG)), folder / "out"
+    sampling = ("--method", "mc", "--draws", 4, "--coverage", 0)
+    for method, options in (("first order", ()), ("Monte Carlo", sampling)):
+        for level, title in (("L2", "no mean"), ("L3", "with a mean")):
+            keep = ("--to", level, "--set", "levels.L1.radiance.keep=false", "--detail", "summary")
+            (fast, small), (slow, large) = (
+                command("run", r, *keep, *options, "--out", out) for r in recipes
+            )
+            shutil.rmtree(out)
+            yield f"Peak GB, {method}, {title}", max(small, large), "<= 1.5"
+            yield f"  {LONG} lines over {SHORT}: memory", large / small, "<= 1.3"
+            yield f"  {LONG} lines over {SHORT}: time", slow / fast, "<= 11"
+
+
+def rosis(folder: Path) -> Iterator[Row]:
+    """Time Monte Carlo on one whole frame, from counts to suspended matter."""
+    command("simulate", "rosis", "--lines", 1, "--out", folder / "frame")
+    inputs = [
+        f"--input={alias}={folder / 'frame' / name}"
+        for alias, name in (("scene", "L0.nc"), ("cal", "cal.nc"))
+    ]
+    seconds, _ = command(
+        "run", "rosis", *inputs, "--method", "mc", "--draws", 1000, "--out", folder / "drawn"
+    )
+    yield "1000 draws of a ROSIS frame, L0 to L3, s", seconds, "<= 30"
+
+
+def main() -> None:
+    """Print each measure beside its target."""
+    punpy = {"total": punpy_rate(classes=False), "classes": punpy_rate(classes=True)}
+    print(
+        f"punpy {punpy['total'] / 1e6:.3f} million samples a second; {punpy['classes'] / 1e6:.3f} "
+        "for the three classes"
+    )
+    with (
+        tempfile.TemporaryDirectory() as name,
+        dask.config.set(num_workers=CORES),
+        threadpool_limits(1),
+    ):
+        folder = Path(name)
+        short = scene.write(folder / "short", SHORT)
+        start = [("radtrace --help, s", min(command("--help")[0] for _ in range(3)), "<= 0.5")]
+        for rows in (
+            start,
+            in_memory(short, punpy),
+            files(folder, short, punpy),
+            scaling(folder, short),
+            rosis(folder),
+        ):
+            for title, value, target in rows:
+                met = not target or (value >= float(target[3:])) == target.startswith(">")
+                print(f"{title:58} {value:8.2f}  {target:8} {'' if met else 'missed'}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

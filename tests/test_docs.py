@@ -1,0 +1,38 @@
+"""The examples in the docs run, and their links lead somewhere."""
+
+import re
+import shlex
+
+import pytest
+
+from support.files import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", ["tutorial", "interfaces", "monte-carlo"])
+def test_the_examples_of_a_page_run_in_order(cli, tmp_path, page):
+    text, names = (ROOT / "docs" / f"{page}.md").read_text("utf-8"), {}
+    blocks = re.findall(r"(?:Save this as `(\S+)`:\s+)?```(\w+)\n(.*?)```", text, re.DOTALL)
+    assert blocks
+    for file, language, code in blocks:
+        if file:
+            (tmp_path / file).write_text(code)
+        elif language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                done = cli(*shlex.split(line)[1:])
+                assert (done.status, done.err) == (0, ""), line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings
+            ], anchor
