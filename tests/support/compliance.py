@@ -1,7 +1,10 @@
 """The IOOS compliance checker for CF, offline."""
 
+import copy
+import functools
 import tempfile
 import warnings
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from unittest import mock
 
@@ -42,13 +45,26 @@ def _check(path):
     suite.checkers = {"cf": CF1_11Check}
     # Left alone, it would fetch the table of standard names that a file asks for.
     packaged = mock.patch.object(CF1_11Check, "_find_cf_standard_name_table", return_value=False)
-    with packaged, netCDF4.Dataset(path) as dataset:
+    with packaged, _remembering(), netCDF4.Dataset(path) as dataset:
         results, crashes = suite.run_all(dataset, ["cf"], skip_checks=[])["cf"]
     failed = [r for r in results if r.weight >= BaseCheck.HIGH and r.value[0] < r.value[1]]
     return [
         *(f"{result.name}: {message}" for result in failed for message in _messages(result)),
         *(f"{check} could not run: {error!r}" for check, (error, _) in crashes.items()),
     ]
+
+
+@contextmanager
+def _remembering():
+    """The checker searches all variables anew for each one, which takes most of its time."""
+    from compliance_checker.cf import util
+
+    with ExitStack() as stack:
+        for name in ("geophysical_variables", "auxiliary_coordinate_variables", "time_variable"):
+            found = functools.cache(getattr(util, f"get_{name}"))
+            fresh = functools.partial(lambda f, dataset: copy.copy(f(dataset)), found)
+            stack.enter_context(mock.patch.object(util, f"get_{name}", fresh))
+        yield
 
 
 def _messages(result):

@@ -6,14 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radtrace.propagation.contraction import MEAN, summed
+from radtrace.propagation.contraction import MEAN, extent, summed
 from radtrace.propagation.covariance import covariance, variance
+from radtrace.propagation.description import describe
 from radtrace.propagation.lazy.algebra import times
-from radtrace.propagation.lazy.fields import Array, Axes, Axis, Constant, Field, apply, arrange
+from radtrace.propagation.lazy.fields import (
+    Array,
+    Axes,
+    Axis,
+    Constant,
+    Field,
+    apply,
+    arrange,
+    joint_axes,
+)
 from radtrace.propagation.lazy.graph import compute
 from radtrace.propagation.lazy.indexing import gather, indices, rename
 from radtrace.propagation.quantity import Quantity
-from radtrace.propagation.terms import Term
+from radtrace.propagation.terms import Term, entries
 
 #: The most covariances that are computed before a sample is taken.
 BUDGET = 1 << 27
@@ -57,13 +67,24 @@ def pooled_correlation(
     size, other = quantity.axes[dim].size, f"{dim}_paired"
     kept = {name: Axis(quantity.axes[name].size) for name in keep}
     rest = {name: axis for name, axis in quantity.axes.items() if name not in (dim, *keep)}
+    # Errors that are random along the dimension lie on the diagonal alone, and cost no pairs.
+    related = [
+        term
+        for part in entries(terms).values()
+        if describe(part, {dim: quantity.axes[dim]}).kind != "random"
+        for term in part
+    ]
+    mixing = (
+        extent({d: a for d, a in joint_axes(t.factors).items() if d in t.bound & t.inner})
+        for t in related
+    )
+    budget //= max(mixing, default=1)
     per_row = size * math.prod(axis.size for axis in kept.values())
     picks = _sample(rest, max(budget // (size * per_row), _FEWEST_POOLED))
     pooled = math.prod(picks[name].size if name in picks else a.size for name, a in rest.items())
     most = size if every_row else max(budget // (per_row * pooled), _FEWEST_ROWS)
     rows = _sample({dim: quantity.axes[dim]}, most)
-    taken = [term.taken(picks) for term in terms]
-    spread = variance(taken)
+    spread = variance([term.taken(picks) for term in terms])
     present = apply(_present, gather(quantity.value, picks), spread)
     pairs = times(gather(present, rows), rename(present, {dim: other}))
     over = {name: f"{name}{MEAN}0" for name in rest}
@@ -71,16 +92,20 @@ def pooled_correlation(
 
     def total(field: Field) -> Field:
         masked = rename(times(pairs, field), over)
-        return arrange(summed([masked], over.values()) if over else masked, axes)
+        # A field that is zero everywhere has no dimensions.
+        inner = [index for index in over.values() if index in masked.axes]
+        return arrange(summed([masked], inner) if inner else masked, axes)
 
     joint, a, b = compute(
-        total(gather(covariance(taken, {dim: other}), rows)),
+        total(gather(covariance([term.taken(picks) for term in related], {dim: other}), rows)),
         total(gather(spread, rows)),
         total(rename(spread, {dim: other})),
     )
     scale = np.sqrt(np.maximum(a, 0)) * np.sqrt(np.maximum(b, 0))
+    numbers = rows[dim].values if rows else np.arange(size)
+    joint = np.where(numbers[:, None] == np.arange(size), a, joint)
     matrix = np.clip(joint / np.where(scale > 0, scale, np.nan), -1, 1)
-    return Pooled(matrix, rows[dim].values if rows else np.arange(size), bool(picks or rows))
+    return Pooled(matrix, numbers, bool(picks or rows))
 
 
 def _present(value: Array, spread: Array) -> Array:
