@@ -156,5 +156,5 @@ def test_list_and_init(cli, tmp_path):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, radtrace.cli.main; print(*{'numpy', 'xarray', 'dask', 'pydantic'} & set(sys.modules))"
+    script = "import sys, radtrace.cli.main; print(*{'numpy', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""

@@ -58,7 +58,8 @@ def test_obsarray_and_punpy_read_our_files_without_radtrace(tmp_path):
         for path in pathlib.Path().iterdir():
             data = xr.load_dataset(path)
             unc = data.unc["v"]
-            classes = [unc.total_unc(), unc.random_unc(), unc.systematic_unc(), unc.structured_unc()]
+            kinds = ("total", "random", "systematic", "structured")
+            classes = [getattr(unc, f"{kind}_unc")() for kind in kinds]
             function = Double(punpy.MCPropagation(4000), ["v"], yvariable="w", yunit="W")
             result = function.propagate_ds(data)
             found[path.name] = {
@@ -89,7 +90,8 @@ def test_a_long_form_goes_by_name_and_importing_radtrace_teaches_it_to_obsarray(
     script = """
         import json, radtrace, xarray as xr, obsarray
         unc = xr.load_dataset("a.nc").unc["v"]
-        print(json.dumps([float(unc.structured_unc()[0]), unc["u_e_v"][:3].err_corr_matrix().values[0].tolist()]))
+        row = unc["u_e_v"][:3].err_corr_matrix().values[0].tolist()
+        print(json.dumps([float(unc.structured_unc()[0]), row]))
     """
     assert python(script, tmp_path) == [2, pytest.approx([1, 2 / 3, 1 / 3])]
 

@@ -166,7 +166,10 @@ class Total(Barrier):
 
     def finish(self, parts: Any) -> Any:
         """Combine the parts in a tree."""
-        return da.reduction(parts, self._combine, self._combine, self._along, dtype=self.dtype)
+        meta = np.empty((0,) * len(self.dims), self.dtype)
+        return da.reduction(
+            parts, self._combine, self._combine, self._along, dtype=self.dtype, meta=meta
+        )
 
 
 def _reduce(combine: np.ufunc, array: Array, axis: Any = None, keepdims: bool = False) -> Any:

@@ -17,6 +17,7 @@ from radtrace.propagation.lazy.algebra import Barrier, Reduction
 from radtrace.propagation.lazy.blocks import Request, Shelf, evaluate, plan, split
 from radtrace.propagation.lazy.fields import Array, Constant, Field, Region, cut, joint_axes, walk
 from radtrace.propagation.lazy.sources import Chunked, Stored
+from radtrace.propagation.lazy.threads import one_blas_thread
 from radtrace.propagation.lazy.tiling import Lengths, block_lengths, tile_lengths
 
 Tile = dict[str, range]
@@ -101,7 +102,8 @@ def _assemble(
 
 
 def _run(tile: Tile, names: Sequence[BlockName], finish: Any, job: Job, *blocks: Array) -> Any:
-    results = job.run(tile, dict(zip(names, blocks, strict=True)))
+    with one_blas_thread():
+        results = job.run(tile, dict(zip(names, blocks, strict=True)))
     return finish(tile, results) if finish else results
 
 
