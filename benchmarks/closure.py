@@ -20,9 +20,9 @@ def main(flights: int = 3000, draws: int = 399) -> None:
     batches = []
     for seed in range(flights // BATCH):
         with tempfile.TemporaryDirectory() as folder:
-            levels, truth = closure.fly(Path(folder), BATCH, seed)
+            results, truth = closure.fly(Path(folder), BATCH, seed)
             batches.append(
-                [closure.coverage(levels, truth, count, seed) for count in (None, draws)]
+                [closure.coverage(results, truth, count, seed) for count in (None, draws)]
             )
     print(f"{len(batches) * BATCH} flights; per cent covered, ± one standard error")
     print(f"{'':8} {'first order':>14} {'Monte Carlo':>14}")

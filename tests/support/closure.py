@@ -18,8 +18,8 @@ def narrow_rosis(pixels):
     return sensor.model_copy(update={"pixels": pixels, "smile": smile})
 
 
-def fly(folder, flights, seed, lines=2, pixels=4):
-    """Return the levels of many flights along a dimension `flight`, and their truth."""
+def fly(folder, flights, seed, lines=2, pixels=3):
+    """Return every result of many flights along a dimension `flight`, and their truth."""
     campaign, rng = Campaign(narrow_rosis(pixels), Scene(lines=lines)), np.random.default_rng(seed)
     counts, calibrations, truths = zip(*(campaign.fly(rng) for _ in range(flights)), strict=True)
     spheres = np.stack([calibration.sphere_signal for calibration in calibrations])
@@ -27,26 +27,33 @@ def fly(folder, flights, seed, lines=2, pixels=4):
         folder / "cal.nc"
     )
     xr.concat(counts, "flight").to_netcdf(folder / "L0.nc")
-    levels = rt.run("rosis", {"scene": folder / "L0.nc", "cal": folder / "cal.nc"})
-    return levels, xr.concat(truths, "flight")
-
-
-def coverage(levels, truth, draws=None, seed=0):
-    """Return the share of 95 % intervals that hold the truth: of pixels, and of a flight's mean."""
-    shares = {}
+    truth, steps, expected = xr.concat(truths, "flight"), {}, {}
     for level, name in RESULTS.items():
-        mean = rt.mean(levels[level], name, over=["y", "x"])
-        for label, result, true in (
-            (level, levels[level], truth[name]),
-            (f"{level} mean", mean, truth[name].mean(["y", "x"])),
-        ):
-            if draws:
-                drawn = rt.monte_carlo(result, draws=draws, seed=seed)
-                low, high = (
-                    drawn[[f"{name}_symmetric_low", f"{name}_symmetric_high"]].compute().values()
-                )
-            else:
-                value, u = result[[name, f"u_{name}"]].compute().values()
-                low, high = value - 1.96 * u, value + 1.96 * u
-            shares[label] = float(((low <= true) & (true <= high)).mean())
-    return shares
+        steps |= {
+            level: {"equation": name},
+            f"{level}_mean": {"step": "mean", "of": name, "over": ["y", "x"]},
+        }
+        expected |= {level: truth[name], f"{level}_mean": truth[name].mean(["y", "x"])}
+    inputs = {"scene": folder / "L0.nc", "cal": folder / "cal.nc"}
+    return rt.run("rosis", inputs, set={"levels.all": steps})["all"], expected
+
+
+def coverage(results, truth, draws=None, seed=0):
+    """Return the share of 95 % intervals that hold the truth: of pixels, and of a flight's mean."""
+    if draws:
+        drawn = rt.monte_carlo(results, draws=draws, seed=seed)
+        ends = drawn[
+            [f"{name}_symmetric_{end}" for name in truth for end in ("low", "high")]
+        ].compute()
+        intervals = {
+            name: (ends[f"{name}_symmetric_low"], ends[f"{name}_symmetric_high"]) for name in truth
+        }
+    else:
+        found = results[[*truth, *(f"u_{name}" for name in truth)]].compute()
+        intervals = {
+            name: [found[name] + k * found[f"u_{name}"] for k in (-1.96, 1.96)] for name in truth
+        }
+    return {
+        name: float(((low <= truth[name]) & (truth[name] <= high)).mean())
+        for name, (low, high) in intervals.items()
+    }

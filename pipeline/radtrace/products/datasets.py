@@ -4,7 +4,7 @@ The encoding of each value holds its quantity. xarray keeps an encoding through 
 `transpose`, and drops it in arithmetic, which is how a cut is told from a calculation.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -23,7 +23,7 @@ from radtrace.products.record import Record
 from radtrace.products.table import Table
 from radtrace.propagation import coordinates
 from radtrace.propagation.lazy.fields import Array, Axis, Constant, Field, apply, arrange, walk
-from radtrace.propagation.lazy.graph import Compiler
+from radtrace.propagation.lazy.graph import Compiler, plan_jobs
 from radtrace.propagation.lazy.indexing import indices
 from radtrace.propagation.lazy.sources import Stored
 from radtrace.propagation.quantity import Origin, Quantity
@@ -61,22 +61,15 @@ def _keep_alive(dataset: xr.Dataset, name: str, quantity: Quantity) -> None:
     variable.encoding[_KEY] = _Live(quantity, _token(variable), positions)
 
 
-def _lazy(groups: list[dict[str, Field]]) -> dict[str, Any]:
+def _lazy(groups: Sequence[Mapping[str, Field]]) -> dict[str, Any]:
     """Return arrays that are chunked alike. Those of one group are computed together."""
-    fields = [field for group in groups for field in group.values()]
-    compiler = Compiler(fields)
-    lengths = {
-        d: n
-        for job in reversed(compiler.jobs(fields))
-        for d, n in job.lengths.items()
-        if n < job.sizes[d]
-    }
+    jobs = plan_jobs([field for group in groups for field in group.values()])
+    lengths = {d: n for job in reversed(jobs) for d, n in job.lengths.items() if n < job.sizes[d]}
     arrays: dict[str, Any] = {}
     for group in groups:
-        fixed = {
-            d: lengths.get(d, a.size) for field in group.values() for d, a in field.axes.items()
-        }
-        arrays |= zip(group, compiler.arrays(list(group.values()), fixed), strict=True)
+        fields = list(group.values())
+        fixed = {d: lengths.get(d, axis.size) for field in fields for d, axis in field.axes.items()}
+        arrays |= zip(group, Compiler(fields).arrays(fields, fixed), strict=True)
     return arrays
 
 
@@ -88,7 +81,11 @@ def to_dataset(table: Table) -> xr.Dataset:
         if column.owner and (values := _in_memory(column.field)) is not None:
             arrays[name] = values
         else:
-            groups.setdefault((column.owner or name, _role(table, name)), {})[name] = column.field
+            role = _role(table, name)
+            # Draws cost so much that all variables share one pass.
+            groups.setdefault((role, role == "draws" or column.owner or name), {})[name] = (
+                column.field
+            )
     arrays |= _lazy(list(groups.values()))
     variables = {
         n: xr.Variable(c.dims, arrays[n], c.attrs, {_KEY: True}) for n, c in table.columns.items()

@@ -107,6 +107,19 @@ def _run(tile: Tile, names: Sequence[BlockName], finish: Any, job: Job, *blocks:
     return finish(tile, results) if finish else results
 
 
+def plan_jobs(fields: Sequence[Field], fixed: Mapping[str, int] | None = None) -> list[Job]:
+    """Group fields whose dimensions agree in length."""
+    groups: list[tuple[dict[str, int], dict[str, Field]]] = []
+    for field in fields:
+        sizes = dict(zip(field.dims, field.shape, strict=True))
+        fits = (g for g in groups if all(g[0].get(d, n) == n for d, n in sizes.items()))
+        if (group := next(fits, None)) is None:
+            groups.append(group := ({}, {}))
+        group[0].update(sizes)
+        group[1][field.token] = field
+    return [Job(list(members.values()), fixed or {}) for _, members in groups]
+
+
 class Compiler:
     """Turns fields into dask graphs that share their reductions and their tiling."""
 
@@ -128,17 +141,7 @@ class Compiler:
             for barrier, part in zip(barriers, parts, strict=True):
                 self._arrays[barrier.token] = barrier.finish(part)
 
-    def jobs(self, fields: Sequence[Field], fixed: Mapping[str, int] | None = None) -> list[Job]:
-        """Group fields whose dimensions agree in length."""
-        groups: list[tuple[dict[str, int], dict[str, Field]]] = []
-        for field in fields:
-            sizes = dict(zip(field.dims, field.shape, strict=True))
-            fits = (g for g in groups if all(g[0].get(d, n) == n for d, n in sizes.items()))
-            if (group := next(fits, None)) is None:
-                groups.append(group := ({}, {}))
-            group[0].update(sizes)
-            group[1][field.token] = field
-        return [Job(list(members.values()), fixed or {}) for _, members in groups]
+    jobs = staticmethod(plan_jobs)
 
     def graph(
         self, job: Job, finish: Callable[[Tile, dict[int, Array]], Any] | None = None
@@ -173,7 +176,7 @@ class Compiler:
     ) -> list[da.Array]:
         """Return the fields as dask arrays that are computed together."""
         arrays = {}
-        for job in self.jobs(fields, fixed):
+        for job in plan_jobs(fields, fixed):
             graph, tiles = self.graph(job)
             layers: list[dict[Any, Any]] = [{} for _ in job.fields]
             for key, tile in tiles.items():
