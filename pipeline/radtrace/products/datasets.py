@@ -40,6 +40,7 @@ class _Live:
     quantity: Quantity
     token: str | None
     positions: Mapping[str, Array]
+    joins: frozenset[str]
 
     def __deepcopy__(self, memo: object) -> "_Live":
         return self
@@ -53,12 +54,17 @@ def _token(variable: xr.Variable) -> str | None:
     return f"{variable.data.name}{variable.dims}" if variable.chunks is not None else None
 
 
+def _joins(variable: xr.Variable) -> frozenset[str]:
+    layers = variable.data.dask.layers if variable.chunks is not None else ()
+    return frozenset(name for name in layers if name.startswith(("concatenate", "stack")))
+
+
 def _keep_alive(dataset: xr.Dataset, name: str, quantity: Quantity) -> None:
     variable, coords = dataset.variables[name], Variables(dataset).coords(name)
     positions = {
         d: coordinates.source_positions(coords, d, a.size) for d, a in quantity.axes.items()
     }
-    variable.encoding[_KEY] = _Live(quantity, _token(variable), positions)
+    variable.encoding[_KEY] = _Live(quantity, _token(variable), positions, _joins(variable))
 
 
 def _lazy(groups: Sequence[Mapping[str, Field]]) -> dict[str, Any]:
@@ -238,6 +244,14 @@ def _check_untouched(dataset: xr.Dataset, name: str, record: Record) -> None:
                 "uncertainty with .drop_attrs()."
             )
     decoding.check_whole(dataset, name, record)
+    variable = dataset.variables[name]
+    live = variable.encoding.get(_KEY)
+    # Joining keeps the encoding of the first part, and its effects would pass for those of all.
+    if isinstance(live, _Live) and _joins(variable) - live.joins:
+        raise InputError(
+            f"'{name}' has been joined to other data, which its effects do not cover. "
+            "Give each part to a stage as an argument of its own."
+        )
 
 
 def _resumed(live: _Live, variables: Variables, name: str) -> Quantity | None:
