@@ -17,6 +17,7 @@ from radtrace.propagation.lazy.algebra import Barrier, Reduction
 from radtrace.propagation.lazy.blocks import Request, Shelf, evaluate, plan, split
 from radtrace.propagation.lazy.fields import Array, Constant, Field, Region, cut, joint_axes, walk
 from radtrace.propagation.lazy.sources import Chunked, Stored
+from radtrace.propagation.lazy.threads import one_blas_thread
 from radtrace.propagation.lazy.tiling import Lengths, block_lengths, tile_lengths
 
 Tile = dict[str, range]
@@ -101,8 +102,22 @@ def _assemble(
 
 
 def _run(tile: Tile, names: Sequence[BlockName], finish: Any, job: Job, *blocks: Array) -> Any:
-    results = job.run(tile, dict(zip(names, blocks, strict=True)))
+    with one_blas_thread():
+        results = job.run(tile, dict(zip(names, blocks, strict=True)))
     return finish(tile, results) if finish else results
+
+
+def plan_jobs(fields: Sequence[Field], fixed: Mapping[str, int] | None = None) -> list[Job]:
+    """Group fields whose dimensions agree in length."""
+    groups: list[tuple[dict[str, int], dict[str, Field]]] = []
+    for field in fields:
+        sizes = dict(zip(field.dims, field.shape, strict=True))
+        fits = (g for g in groups if all(g[0].get(d, n) == n for d, n in sizes.items()))
+        if (group := next(fits, None)) is None:
+            groups.append(group := ({}, {}))
+        group[0].update(sizes)
+        group[1][field.token] = field
+    return [Job(list(members.values()), fixed or {}) for _, members in groups]
 
 
 class Compiler:
@@ -126,17 +141,7 @@ class Compiler:
             for barrier, part in zip(barriers, parts, strict=True):
                 self._arrays[barrier.token] = barrier.finish(part)
 
-    def jobs(self, fields: Sequence[Field], fixed: Mapping[str, int] | None = None) -> list[Job]:
-        """Group fields whose dimensions agree in length."""
-        groups: list[tuple[dict[str, int], dict[str, Field]]] = []
-        for field in fields:
-            sizes = dict(zip(field.dims, field.shape, strict=True))
-            fits = (g for g in groups if all(g[0].get(d, n) == n for d, n in sizes.items()))
-            if (group := next(fits, None)) is None:
-                groups.append(group := ({}, {}))
-            group[0].update(sizes)
-            group[1][field.token] = field
-        return [Job(list(members.values()), fixed or {}) for _, members in groups]
+    jobs = staticmethod(plan_jobs)
 
     def graph(
         self, job: Job, finish: Callable[[Tile, dict[int, Array]], Any] | None = None
@@ -171,7 +176,7 @@ class Compiler:
     ) -> list[da.Array]:
         """Return the fields as dask arrays that are computed together."""
         arrays = {}
-        for job in self.jobs(fields, fixed):
+        for job in plan_jobs(fields, fixed):
             graph, tiles = self.graph(job)
             layers: list[dict[Any, Any]] = [{} for _ in job.fields]
             for key, tile in tiles.items():
