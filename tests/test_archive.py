@@ -15,6 +15,11 @@ from hypothesis import strategies as st
 import radtrace as rt
 from radtrace.locations import public
 from radtrace.recipes.json_schema import schemas
+from radtrace.resources import resource
+from radtrace.simulation.files import simulate
+from radtrace.simulation.flight import Campaign
+from radtrace.simulation.scene import Scene
+from radtrace.simulation.sensor import load_sensor
 from support import landsat, swath
 from support.compliance import cf_errors
 from support.files import ROOT, dataset, recipe_file
@@ -237,12 +242,21 @@ def test_credentials_leave_a_url(secret):
     )
 
 
-@pytest.mark.parametrize("flags", [(), ("--detail", "summary", "--format", "zarr"), MC])
+@pytest.mark.parametrize("flags", [(), ("--detail", "summary", "--format", "zarr", *MC)])
 def test_every_level_of_landsat_follows_cf(cli, tmp_path, flags):
     scene = landsat.scene(tmp_path / "scene")
     products = cli("run", "landsat", "--input", f"scene={scene}", *flags).out.split()
     assert len(products) == 5
     assert {product: cf_errors(product) for product in products} == {p: [] for p in products}
+
+
+def test_every_level_of_rosis_follows_cf(cli, tmp_path):
+    facts = resource("config", "sensors", "rosis.yaml").read_text("utf-8")
+    (tmp_path / "narrow.yaml").write_text(facts.replace("pixels: 512", "pixels: 4"), "utf-8")
+    simulate(Campaign(load_sensor("narrow.yaml"), Scene(lines=2)), tmp_path, 0, overwrite=False)
+    products = cli("run", "rosis", "--input", "scene=L0.nc", "--input", "cal=cal.nc").out.split()
+    assert [cf_errors(product) for product in products] == [[]] * 3
+    assert cli("verify", "out").status == 0
 
 
 def test_the_writer_supplies_what_cf_asks(tmp_path):

@@ -80,12 +80,17 @@ def pooled_correlation(
     )
     budget //= max(mixing, default=1)
     per_row = size * math.prod(axis.size for axis in kept.values())
-    picks = _sample(rest, max(budget // (size * per_row), _FEWEST_POOLED))
+    picks = _sample(rest, max(budget // (max(size, _FEWEST_POOLED) * per_row), _FEWEST_POOLED))
     pooled = math.prod(picks[name].size if name in picks else a.size for name, a in rest.items())
     most = size if every_row else max(budget // (per_row * pooled), _FEWEST_ROWS)
     rows = _sample({dim: quantity.axes[dim]}, most)
-    spread = variance([term.taken(picks) for term in terms])
-    present = apply(_present, gather(quantity.value, picks), spread)
+    # Every pair needs these, so they are computed once.
+    fields = (variance([term.taken(picks) for term in terms]), gather(quantity.value, picks))
+    spread, value = (
+        Constant(values, {d: Axis(axis.size) for d, axis in field.axes.items()})
+        for field, values in zip(fields, compute(*fields), strict=True)
+    )
+    present = apply(_present, value, spread)
     pairs = times(gather(present, rows), rename(present, {dim: other}))
     over = {name: f"{name}{MEAN}0" for name in rest}
     axes = {**kept, dim: Axis(rows[dim].size if rows else size), other: Axis(size)}

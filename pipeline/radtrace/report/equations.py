@@ -113,6 +113,8 @@ def expression(value: Any) -> Markup:
         return _listed(_row(_tag("mi", k), _tag("mo", "="), _setting(v)) for k, v in value.items())
     if isinstance(value, list):
         return _listed(map(expression, value))
+    if isinstance(value, bool):
+        return _tag("mtext", str(value).lower())
     try:
         return _typeset(expressions.parse(str(value)), 0)[0]
     except InputError:
