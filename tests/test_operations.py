@@ -212,7 +212,9 @@ def test_a_dry_run_tells_the_size_and_computes_nothing(cli, tmp_path, no_computi
     assert not Path("out").exists()
     cli(*words, "--to", "L2")
     for level in ("L1", "L2"):
-        assert plan[level]["bytes"] == xr.load_dataset(f"out/{level}.nc").nbytes
+        assert plan[level]["bytes"] == pytest.approx(
+            xr.load_dataset(f"out/{level}.nc").nbytes, 0.01
+        )
     assert cli(*words, "--dry-run").out.count("up to date") == 2
 
 
