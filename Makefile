@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint schemas constraints
+.PHONY: demo test bench lint schemas constraints
 
 .venv/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -14,6 +14,9 @@ demo: .venv/.installed
 
 test: .venv/.installed
 	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+bench: .venv/.installed
+	$(BIN)/python benchmarks/speed.py
 
 lint: .venv/.installed
 	$(BIN)/ruff check .

@@ -45,6 +45,7 @@ def command(*words: object) -> tuple[float, float]:
         "resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss])"
     )
     line = [sys.executable, "-c", launcher, sys.executable, "-m", "radtrace", *map(str, words)]
+    line += ["--force"] * (words[0] == "run")
     environment = {**os.environ, "DASK_NUM_WORKERS": str(dask.config.get("num_workers"))}
     seconds, peak = json.loads(
         subprocess.run(line, stdout=subprocess.PIPE, check=True, env=environment).stdout

@@ -8,12 +8,15 @@ from typing import Annotated, Any
 
 import typer
 
-from radtrace.cli import archive, batch, budget, inspect, recipes, run
+from radtrace.cli import archive, batch, budget, inspect, recipes, run, simulate, validate
 from radtrace.cli.console import log, use_log_format
 from radtrace.errors import ApproximationWarning, InputError, InputWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command("run")(run.run)
+app.command("validate")(validate.validate)
+app.command("simulate")(simulate.simulate)
+app.command("demo")(simulate.demo)
 app.command("batch")(batch.batch)
 app.command("list")(recipes.list_built_in)
 app.command("init")(recipes.init)
