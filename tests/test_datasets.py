@@ -154,7 +154,7 @@ def test_a_summary_is_exact_for_each_pixel_and_marks_what_needs_more(tmp_path):
     assert summary.v.unc_comps == ["u_systematic_v", "u_structured_v"]
     assert "approximate" in summary.radtrace_detail
     scaled = rt.stage(outputs="w")(lambda v: 2 * v)(summary)
-    np.testing.assert_allclose(scaled.u_w, 2 * level().u_v)
+    np.testing.assert_allclose(scaled.u_w, 2 * level().u_v, 1e-6)
     assert scaled.w.radtrace_uncertainty == "exact to first order"
     with pytest.warns(rt.ApproximationWarning, match="only as a summary"):
         mean = rt.mean(summary, "v", over="y")

@@ -177,7 +177,7 @@ def test_every_result_is_that_of_the_draws_and_survives_a_file(tmp_path, detail)
     np.testing.assert_allclose(level.v_mc_mean, draws.mean(0))
     np.testing.assert_allclose(level.u_v, draws.std(0, ddof=1))
     np.testing.assert_allclose(
-        np.sqrt(sum(level[name] ** 2 for name in level.v.unc_comps)), level.u_v
+        np.sqrt(sum(level[name] ** 2 for name in level.v.unc_comps)), level.u_v, 1e-6
     )
     np.testing.assert_allclose(level.v_component_scale, 1, atol=0.12)
     np.testing.assert_allclose(

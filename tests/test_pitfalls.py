@@ -312,3 +312,14 @@ def test_the_usual_ways_to_write_a_size_are_read(tmp_path, line, u):
 def test_a_key_typed_twice_or_misspelt_is_refused_by_line(tmp_path, line, message):
     with pytest.raises(rt.InputError, match=message):
         rt.run(recipe_file(tmp_path, RECIPE.format(line)))
+
+
+def test_values_that_are_unwritten_or_out_of_range_are_missing(tmp_path):
+    with netCDF4.Dataset(tmp_path / "in.nc", "w") as file:
+        file.createDimension("x", 3)
+        file.createVariable("a", "f4", ("x",))[:2] = 1
+        packed = file.createVariable("b", "i2", ("x",))
+        packed[:] = [0, 100, 101]
+        packed.setncatts({"scale_factor": 0.01, "valid_range": np.array([0, 100], "i2")})
+    data = rt.open(tmp_path / "in.nc")
+    np.testing.assert_allclose([data.a, data.b], [[1, 1, np.nan], [0, 1, np.nan]])

@@ -40,7 +40,7 @@ class Components:
     """Adds one quantity to a table."""
 
     def __init__(self, table: Table, name: str, dtype: np.dtype[Any]) -> None:
-        self.table, self.name, self.dtype = table, name, dtype
+        self.table, self.name, self.dtype, self._u_dtype = table, name, dtype, dtype
         self.quantity = table.quantities[name]
         self.attrs = spelling.descriptive(self.quantity.attrs)
         if self.attrs.get("units") == "%":
@@ -63,6 +63,8 @@ class Components:
     def add_parts(self, *, summary: bool) -> None:
         """Add the uncertainty, its components and their factors, the flags and the record."""
         quantity, ancillary = self.quantity, []
+        # No chain goes on exactly from a summary, so seven digits of an uncertainty are plenty.
+        self._u_dtype = np.dtype(np.float32) if summary else self.dtype
         if quantity.terms:
             combined = self._image(
                 f"u_{self.name}", quantity.uncertainty, "combined standard uncertainty"
@@ -124,7 +126,7 @@ class Components:
     def _image(self, name: str, field: Field, title: str) -> str:
         """Add a variable with the shape and the units of the value."""
         attrs = {"long_name": f"{title} of {self.name}", "units": self.attrs.get("units", "")}
-        full = arrange(cast(field, self.dtype), self.quantity.axes)
+        full = arrange(cast(field, self._u_dtype), self.quantity.axes)
         return self.factors.add(name, full, {**attrs, **self.mapping})
 
     def _component(

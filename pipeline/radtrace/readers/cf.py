@@ -19,6 +19,8 @@ NETCDF_LOCK = threading.RLock()
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 ZARR_MARKS = (".zmetadata", ".zgroup", "zarr.json")
 _READ_AT_ONCE = 1 << 16
+# What netCDF holds where nothing was written, if a variable states no fill value.
+_DEFAULT_FILL = 9.969209968386869e36
 _RANGE = ("valid_range", "valid_min", "valid_max")
 _PACKING = ("dtype", "scale_factor", "add_offset", "_FillValue", "missing_value")
 
@@ -84,6 +86,9 @@ class _Values:
                 bounds = packed * packing.get("scale_factor", 1) + packing.get("add_offset", 0)
             self.bounds = np.sort(bounds)
         self.dtype = np.dtype(float) if self.bounds is not None else variable.dtype
+        self._unwritten = (
+            np.dtype(packing.get("dtype", int)).kind == "f" and "_FillValue" not in packing
+        )
 
     def __call__(self, key: tuple[Any, ...]) -> NDArray[Any]:
         if self._close is None:
@@ -94,6 +99,8 @@ class _Values:
                     values = self._read(key)
                 finally:
                     self._close()
+        if self._unwritten and (gaps := values == _DEFAULT_FILL).any():
+            values = np.where(gaps, np.nan, values)
         if self.bounds is None:
             return values
         return np.where((values < self.bounds[0]) | (values > self.bounds[1]), np.nan, values)

@@ -7,7 +7,6 @@ from typing import Any
 import dask.threaded
 from dask.base import get_scheduler
 from dask.callbacks import Callback
-from threadpoolctl import threadpool_limits
 
 #: Takes the number of tiles that are done, and their total.
 Progress = Callable[[int, int], None]
@@ -46,9 +45,7 @@ def stream(
 
     ends = {("written", i): (_discard, key) for i, key in enumerate(keys)}
     callbacks = [*Callback.active, (None, None, None, finished, None)]
-    # Each core already has a task, so threads of BLAS would only get in their way.
-    with threadpool_limits(1 if tiles > 1 else None, "blas"):
-        get({**graph, **ends}, list(ends), callbacks=callbacks, optimize_graph=False)
+    get({**graph, **ends}, list(ends), callbacks=callbacks, optimize_graph=False)
     # A scheduler of the user's own may ignore callbacks.
     for key in list(waiting):
         take(get(dict(graph), [key])[0])
