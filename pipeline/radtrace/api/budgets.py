@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radtrace.effects.coverage import TWO_SIGMA, coverage_factor
 from radtrace.errors import InputError
 from radtrace.products import datasets
 from radtrace.propagation import budget as budgets
@@ -20,6 +21,7 @@ def budget(
     *,
     at: Mapping[str, Any] | None = None,
     index: Mapping[str, Any] | None = None,
+    coverage: float | None = None,
 ) -> pd.DataFrame:
     """Return one row for each effect, at a pixel or for the mean of a region.
 
@@ -29,18 +31,24 @@ def budget(
     The columns are `effect`, `class`, `pdf`, `u`, `u_percent`, `share_percent` (of the variance),
     `u_pixel` (the root mean square over the single elements) and `source`. `attrs` holds
     `variable`, `value`, `u`, `units`, `count`, `method`, `approximate` and `not_quantified`.
+
+    The GUM's columns follow: `evaluation_type`, `size`, `divisor`, `sensitivity` (relative if the
+    size is a percentage) and `dof`. `attrs` also holds `effective_dof`, `k` and `expanded`, for
+    the probability `coverage`: by default 95.45 %, which gives k = 2 for a Gaussian.
     """
-    return table(datasets.to_quantity(dataset, variable), at or {}, index or {})
+    return table(datasets.to_quantity(dataset, variable), at or {}, index or {}, coverage)
 
 
-def table(quantity: Quantity, at: Mapping[str, Any], index: Mapping[str, Any]) -> pd.DataFrame:
+def table(quantity: Quantity, at: Mapping[str, Any], index: Mapping[str, Any], coverage: float | None = None) -> pd.DataFrame:
     """Return the budget of a quantity."""
     if not quantity.terms:
         raise InputError(
             f"'{quantity.name}' carries no effects, so it has no budget. Declare one on it."
         )
+    coverage = TWO_SIGMA if coverage is None else coverage
+    coverage_factor(coverage)  # Refuses a bad one before any computing.
     found = budgets.budget(linear.select(quantity, at, index), quantity)
-    u = np.array([row.u for row in found.rows])
+    u, k = np.array([row.u for row in found.rows]), coverage_factor(coverage, found.dof)
     with np.errstate(all="ignore"):
         frame = pd.DataFrame(
             {
@@ -52,6 +60,11 @@ def table(quantity: Quantity, at: Mapping[str, Any], index: Mapping[str, Any]) -
                 "share_percent": 100 * (u / found.u) ** 2,
                 "u_pixel": [row.u_pixel for row in found.rows],
                 "source": [row.source for row in found.rows],
+                "evaluation_type": [row.evaluation_type for row in found.rows],
+                "size": [row.stated.size for row in found.rows],
+                "divisor": [row.stated.divisor for row in found.rows],
+                "sensitivity": [row.sensitivity(found.value) for row in found.rows],
+                "dof": [row.dof for row in found.rows],
             }
         )
     frame.attrs = {
@@ -63,5 +76,9 @@ def table(quantity: Quantity, at: Mapping[str, Any], index: Mapping[str, Any]) -
         "method": found.method,
         "approximate": found.approximate,
         "not_quantified": list(quantity.unquantified),
+        "effective_dof": found.dof,
+        "coverage": coverage,
+        "k": k,
+        "expanded": k * found.u,
     }
     return frame

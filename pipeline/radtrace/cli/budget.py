@@ -15,6 +15,22 @@ from radtrace.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+_CSV_ABOUT = ("value", "units", "approximate")
+#: The heading and the format of each printed column. Those with a format hold numbers.
+_COLUMNS = {
+    "effect": ("effect", ""),
+    "class": ("class", ""),
+    "size": ("size", ""),
+    "pdf": ("pdf", ""),
+    "divisor": ("divisor", ".4g"),
+    "sensitivity": ("sensitivity", ".4g"),
+    "u": ("u", ".4g"),
+    "u_percent": ("u, %", ".3g"),
+    "share_percent": ("share, %", ".1f"),
+    "dof": ("dof", ".4g"),
+    "u_pixel": ("u of one value", ".4g"),
+}
+
 At = Annotated[
     list[str] | None,
     typer.Option(metavar="band=B4,x=1000:2000", help="Labels, or ranges of them with both ends."),
@@ -31,6 +47,10 @@ def budget(
     *,
     at: At = None,
     index: Index = None,
+    coverage: Annotated[
+        float | None,
+        typer.Option(help="Probability of the expanded uncertainty.", show_default="0.9545"),
+    ] = None,
     as_json: AsJson = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the result as CSV.")] = False,
 ) -> None:
@@ -42,7 +62,7 @@ def budget(
         raise InputError("both --json and --csv are given. Keep one.")
     quantity = Input(file).quantity(variable)
     try:
-        frame = table(quantity, selection(at, "--at"), selection(index, "--index"))
+        frame = table(quantity, selection(at, "--at"), selection(index, "--index"), coverage)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     if as_json:
@@ -78,6 +98,7 @@ def _combined(frame: "pd.DataFrame") -> dict[str, Any]:
         "u_percent": 100 * u / value if value else math.nan,
         "share_percent": 100.0 if u > 0 else math.nan,
         "u_pixel": math.hypot(*frame["u_pixel"]),
+        "dof": frame.attrs["effective_dof"],
     }
 
 
@@ -95,25 +116,42 @@ def print_budget(frame: "pd.DataFrame") -> None:
             f"u = {about['u']:.4g} (k = 1)\n"
         )
     )
-    formats = {
-        "u": ".4g",
-        "u_percent": ".3g",
-        "share_percent": ".1f",
-        **({"u_pixel": ".4g"} if is_mean else {}),
-    }
-    rows = [
-        [
-            row["effect"],
-            row["class"],
-            row["pdf"],
-            *(format(row[key], spec) for key, spec in formats.items()),
-        ]
-        for row in (*frame.to_dict("records"), _combined(frame))
-    ]
-    header = ["effect", "class", "pdf", "u", "u, %", "share, %", "u of one value"]
-    print_table(header[: 3 + len(formats)], rows, numeric=range(3, 7))
+    columns = {key: c for key, c in _COLUMNS.items() if is_mean or key != "u_pixel"}
+    print_table(
+        [heading for heading, _ in columns.values()],
+        (
+            [_cell(row, key, spec) for key, (_, spec) in columns.items()]
+            for row in (*frame.to_dict("records"), _combined(frame))
+        ),
+        numeric=[i for i, (_, spec) in enumerate(columns.values()) if spec],
+    )
+    share = f", {100 * about['expanded'] / abs(about['value']):.3g} %" if about["value"] else ""
+    print(
+        printable(
+            f"\nexpanded: U = {about['expanded']:.4g}{units}{share} "
+            f"(k = {about['k']:.3g}, coverage {100 * about['coverage']:.4g} %)"
+        )
+    )
+    _print_remarks(frame)
+
+
+def _cell(row: dict[str, Any], key: str, spec: str) -> str:
+    value = row[key]
+    if isinstance(value, str):
+        return value
+    if math.isnan(value) and key in ("divisor", "sensitivity", "dof"):
+        return "-"
+    relative = key == "sensitivity" and row["size"].endswith(("%", "percent"))
+    return format(value + 0.0, spec) + " %/%" * relative
+
+
+def _print_remarks(frame: "pd.DataFrame") -> None:
+    about = frame.attrs
+    if frame["dof"].isna().any():
+        print("\nA summary keeps no degrees of freedom, so k takes them as infinite there.")
     if about["method"] != "first order":
         print(printable(f"\nBy {about['method']}."))
+        print("U takes the result as Gaussian or t; the intervals of the draws do not.")
     if about["not_quantified"]:
         print(printable(f"\nNot quantified: {', '.join(about['not_quantified'])}."))
     if about["approximate"]:
@@ -127,8 +165,11 @@ def _print_csv(frame: "pd.DataFrame") -> None:
             return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
         return value if math.isfinite(value) else ""
 
-    about = {key: frame.attrs[key] for key in ("value", "units", "approximate")}
+    about = {key: frame.attrs[key] for key in (*_CSV_ABOUT, "coverage", "k", "expanded")}
+    # Columns keep their places for good, so new ones come last.
+    first = list(frame.columns[: frame.columns.get_loc("source") + 1])
+    columns = list(dict.fromkeys([*first, *_CSV_ABOUT, *frame.columns, *about]))
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([*frame.columns, *about])
+    writer.writerow(columns)
     for row in (*frame.to_dict("records"), _combined(frame)):
-        writer.writerow(map(cell, [*row.values(), *about.values()]))
+        writer.writerow(cell((row | about)[column]) for column in columns)

@@ -1,9 +1,12 @@
 """Uncertainty budgets: what each effect adds at a pixel, or to the mean of a region."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from radtrace.effects.coverage import effective_dof
 from radtrace.propagation.contraction import MEAN, summed
 from radtrace.propagation.description import by_class, describe
 from radtrace.propagation.lazy.algebra import times
@@ -12,7 +15,8 @@ from radtrace.propagation.lazy.graph import compute
 from radtrace.propagation.lazy.indexing import indices, rename
 from radtrace.propagation.means import mean
 from radtrace.propagation.quantity import Quantity, warn_if_sampled
-from radtrace.propagation.terms import effects_of, entries
+from radtrace.propagation.statement import Statement, signed_error, statement
+from radtrace.propagation.terms import Term, effects_of, entries
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,18 @@ class Row:
     u: float
     u_pixel: float
     source: str
+    stated: Statement
+    #: The change of the value for one standard uncertainty of the effect, where it has one sign.
+    signed: float
+    #: Infinite where none are stated, and missing for a summary, which does not keep them.
+    dof: float
+    evaluation_type: str
+
+    def sensitivity(self, value: float) -> float:
+        """Return the change per unit of the stated size; for a percentage, in % of the value."""
+        step = self.stated.number / self.stated.divisor
+        step *= value / 100 if self.stated.units == "%" else 1
+        return self.signed / step if step else math.nan
 
 
 @dataclass(frozen=True)
@@ -42,6 +58,11 @@ class Budget:
     def u(self) -> float:
         """The combined standard uncertainty."""
         return float(np.hypot.reduce([0.0, *(row.u for row in self.rows)]))
+
+    @property
+    def dof(self) -> float:
+        """The effective degrees of freedom, by Welch-Satterthwaite."""
+        return effective_dof((r.u, math.inf if math.isnan(r.dof) else r.dof) for r in self.rows)
 
 
 def budget(region: Quantity, whole: Quantity) -> Budget:
@@ -62,21 +83,53 @@ def budget(region: Quantity, whole: Quantity) -> Budget:
     parts = entries(whole.terms)
     if parts.keys() != result.variances.keys():
         parts = by_class(whole.terms, whole.axes)
-    fields = [f for name in parts for f in (result.variances[name], pooled(region.variances[name]))]
+    fields = [
+        field
+        for name, terms in parts.items()
+        for field in (result.variances[name], pooled(region.variances[name]), _signed(result, terms))
+    ]
     value, count, *sums = map(float, compute(result.value, pooled(present), *fields))
-    rows = []
-    for (name, terms), of_mean, of_all in zip(parts.items(), sums[::2], sums[1::2], strict=True):
-        effects = effects_of(terms)
-        u, u_pixel = np.sqrt(np.maximum([of_mean, of_all / count], 0)) if count else (np.nan,) * 2
-        pdf = "+".join(dict.fromkeys(effect.pdf for effect in effects))
-        source = "; ".join(dict.fromkeys(e.notes.source for e in effects if e.notes.source))
-        rows.append(
-            Row(name, describe(terms, whole.axes).kind, pdf, float(u), float(u_pixel), source)
-        )
+    rows = [
+        _row(name, terms, whole, count, *numbers)
+        for (name, terms), numbers in zip(parts.items(), np.reshape(sums, (-1, 3)), strict=True)
+    ]
     return Budget(
         value,
         int(count),
         rows,
         result.approximate,
         result.sampled.statement if result.sampled else "first order",
+    )
+
+
+def _signed(result: Quantity, terms: Sequence[Term]) -> Field:
+    # What Monte Carlo found is no slope times a size.
+    own = set() if result.sampled else {term.effect.identity for term in terms}
+    return signed_error([term for term in result.terms if term.effect.identity in own])
+
+
+def _row(
+    name: str,
+    terms: Sequence[Term],
+    whole: Quantity,
+    count: float,
+    of_mean: float,
+    of_all: float,
+    signed: float,
+) -> Row:
+    effects = effects_of(terms)
+    u, u_pixel = np.sqrt(np.maximum([of_mean, of_all / count], 0)) if count else (np.nan,) * 2
+    # Correlated effects count as one, with the fewest degrees of freedom among them.
+    dof = np.min([e.dof or (math.nan if e.summarises else math.inf) for e in effects])
+    return Row(
+        effect=name,
+        kind=describe(terms, whole.axes).kind,
+        pdf="+".join(dict.fromkeys(effect.pdf for effect in effects)),
+        u=float(u),
+        u_pixel=float(u_pixel),
+        source="; ".join(dict.fromkeys(e.notes.source for e in effects if e.notes.source)),
+        stated=statement(effects),
+        signed=float(signed),
+        dof=float(dof),
+        evaluation_type="+".join(sorted({e.notes.evaluation_type or "" for e in effects} - {""})),
     )

@@ -122,9 +122,12 @@ def _open_inputs(recipe: Recipe, request: Request, registry: Registry) -> dict[s
             ("inputs",), f"there is no input '{alias}'. {suggest(alias, recipe.inputs)}"
         )
     inputs = {}
-    for alias, spec in recipe.inputs.items():
+    for alias, spec in list(recipe.inputs.items()):
         with recipe.document.checking(("inputs", alias)):
             if spec is None:
+                continue
+            if spec.optional and spec.path is None and alias not in request.inputs:
+                del recipe.inputs[alias]
                 continue
             if alias in request.inputs:
                 path = Path(request.inputs[alias]).expanduser()

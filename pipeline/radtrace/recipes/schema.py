@@ -1,5 +1,6 @@
 """The keys of a recipe."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -7,6 +8,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    StrictBool,
     StrictFloat,
     StringConstraints,
     model_validator,
@@ -14,6 +16,7 @@ from pydantic import (
 
 from radtrace.effects import shapes
 from radtrace.effects.catalogue import AnyForm
+from radtrace.effects.coverage import coverage_factor
 from radtrace.effects.effect import Notes
 from radtrace.steps.base import Text
 
@@ -39,6 +42,7 @@ class InputSpec(_Model):
     reader: str | None = None
     options: dict[str, Any] = Field(default_factory=dict, description="Passed to the reader.")
     description: str | None = None
+    optional: StrictBool = Field(False, description="Whether the recipe also runs without it.")
 
 
 class ConstantSpec(_Model):
@@ -55,6 +59,9 @@ class EffectSpec(Notes):
     u: Size | None = Field(None, description="A number, with units or not, an equation, or '2 %'.")
     half_width: Size | None = None
     k: Annotated[StrictFloat, Field(gt=0)] | None = Field(None, description="The divisor of u.")
+    coverage: Annotated[StrictFloat, Field(gt=0, lt=1)] | None = Field(
+        None, description="The probability that a certificate states for u, in place of k."
+    )
     pdf: Pdf = "gaussian"
     dof: Annotated[StrictFloat, Field(gt=0)] | None = None
     correlation: Literal["random", "systematic"] | dict[str, AnyForm] | None = None
@@ -78,6 +85,16 @@ class EffectSpec(Notes):
             raise ValueError(
                 "student_t has a standard deviation only for dof above 2. Give such a dof"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _k_from_coverage(self) -> Self:
+        if self.coverage is None:
+            return self
+        if self.k is not None or self.u is None or self.pdf != "gaussian":
+            raise ValueError("coverage sets k for the u of a gaussian pdf. Give it no k or other pdf")
+        # The product then records the divisor as for any certificate.
+        self.__dict__["k"] = coverage_factor(self.coverage, self.dof or math.inf)
         return self
 
     @property

@@ -1,0 +1,40 @@
+"""The mean of repeated readings."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, StrictBool, StringConstraints
+
+from radtrace.propagation.quantity import Quantity
+from radtrace.propagation.type_a import Evaluation, type_a
+from radtrace.steps.base import Context, Step
+
+
+class TypeA(Step):
+    """The mean of repeated readings `over` a dimension, with an effect from their scatter."""
+
+    step: Literal["type_a"] = "type_a"
+    of: str
+    over: str
+    effect: Annotated[str, StringConstraints(pattern=r"^\w[\w.+ -]*$")] | None = Field(
+        None, description="Its name. Variables that were read simultaneously share one."
+    )
+    correlation: Literal["observed", "random"] = Field(
+        "observed", description="Between elements: as the readings show it, or none."
+    )
+    small_sample: StrictBool = Field(
+        False, description="Multiply by sqrt((N-1)/(N-3)), in place of degrees of freedom."
+    )
+    single: StrictBool = Field(False, description="Take s, that of one reading, for s/sqrt(N).")
+
+    def apply(self, context: Context) -> Quantity:
+        """Average, and evaluate the scatter."""
+        how = Evaluation(
+            effect=self.effect,
+            independent=self.correlation == "random",
+            small_sample=self.small_sample,
+            single=self.single,
+        )
+        return type_a(self.operand(context, "of"), self.over, how)
+
+
+STEPS = (TypeA,)
