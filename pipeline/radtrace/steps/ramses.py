@@ -1,0 +1,78 @@
+"""The readings and the characterisation of a TriOS RAMSES triplet, as variables."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from pydantic import Field
+
+from radtrace.errors import InputError, suggest
+from radtrace.propagation.quantity import Quantity
+from radtrace.readers.trios_sensor import Sensor
+from radtrace.steps.base import Context, Step, Text
+from radtrace.steps.conditions import moment, single_number
+from radtrace.steps.ramses_triplet import Triplet, triplet
+
+_BY_PIXEL: dict[str, Callable[[Sensor], Any]] = {
+    "centre": lambda s: s.wavelengths,
+    "blackened": lambda s: s.blackened,
+    "background": lambda s: s.background[0],
+    "background_rate": lambda s: s.background[1],
+    "source_signal": lambda s: s.source_signal,
+    "stated_responsivity": lambda s: s.published[0],
+    "bench_u": lambda s: s.bench_u,
+    "non_linearity": lambda s: s.non_linearity[0],
+    "non_linearity_u": lambda s: s.non_linearity[1],
+    "thermal": lambda s: s.thermal[0],
+    "thermal_u": lambda s: s.thermal[1],
+    "polarisation": lambda s: s.polarisation,
+}
+_COSINE = ("cosine_sun", "cosine_sky", "cosine_u")
+_OTHERS: dict[str, Callable[[Triplet], Quantity]] = {
+    "counts": lambda t: t.quantity(t.counts, "scan", "pixel", measured=True),
+    "exposure": lambda t: t.quantity(t.exposure, "scan", measured=True),
+    "source": Triplet.source,
+    "calibration_temperature": lambda t: t.quantity([s.temperature for s in t.sensors]),
+    "stray_light": lambda t: t.quantity([s.stray_light for s in t.sensors], "pixel", "pixel_in"),
+}
+
+
+class Ramses(Step):
+    """One `output` by sensor, from a cast and the calibration files that hold at its date."""
+
+    step: Literal["ramses"] = "ramses"
+    output: str
+    raw: str = Field("raw", description="The input that holds the cast.")
+    calibration: str = Field("calibration", description="The input that lists the files.")
+    sun_zenith: Text = Field("sun_zenith", description="For the cosine response, in degrees.")
+
+    def apply(self, context: Context) -> Quantity:
+        """Match the files, and return the output."""
+        known = [*_OTHERS, *_BY_PIXEL, *_COSINE, "uncharacterised"]
+        if self.output not in known:
+            raise InputError(f"there is no '{self.output}'. {suggest(self.output, known)}", "output")
+        cast = self._triplet(context)
+        if self.output in _OTHERS:
+            return _OTHERS[self.output](cast)
+        if self.output in _BY_PIXEL:
+            return cast.quantity([_BY_PIXEL[self.output](s) for s in cast.sensors], "pixel")
+        zenith = single_number(self.term(context, "sun_zenith"))
+        if not zenith < 90:
+            raise InputError(
+                f"the sun is {zenith:.1f}° from the zenith. Check the position, and that the "
+                "times of the raw files are in UTC."
+            )
+        if self.output in _COSINE:
+            part = _COSINE.index(self.output)
+            return cast.quantity([s.cosine(zenith)[part] for s in cast.sensors], "pixel")
+        return cast.uncharacterised(zenith)
+
+    def _triplet(self, context: Context) -> Triplet:
+        names = (f"{self.raw}.counts", f"{self.raw}.exposure", f"{self.calibration}.files")
+        counts, exposure, files = map(context.variable, names)
+        if "role" not in counts.coords or "kind" not in files.coords:
+            raise InputError("this needs inputs with the readers trios and trios_calibration.")
+        time = moment(context.fill(f"{{{self.raw}.time_coverage_middle}}"))
+        return triplet(counts, exposure, files, time)
+
+
+STEPS = (Ramses,)
