@@ -44,7 +44,7 @@ class SkyGlint(Step):
     view_zenith: Text
     azimuth: Text = Field(description="Of the view, from the sun, in degrees.")
     constant: Text
-    constant_u: Text = Field(description="What the constant adds to the uncertainty of ρ.")
+    constant_u: Text = Field("0", description="What the constant adds to the uncertainty of ρ.")
 
     def apply(self, context: Context) -> Quantity:
         """Look ρ up."""
@@ -73,6 +73,8 @@ class SkyGlint(Step):
 
     def _stated(self, context: Context) -> Quantity:
         value, u = self.term(context, "constant"), single_number(self.term(context, "constant_u"))
+        if u == 0:
+            return value
         name = "rho_constant"
         effect = Effect(
             name,

@@ -1,0 +1,65 @@
+recipe: 1
+name: panthyr
+description: The calibrated scans of a PANTHYR L1C file to water reflectance
+
+inputs:
+  spectra:
+    description: an L1C file of the network
+  rho_table:
+    description: Mobley's (1999) table of rho; without it, the rho of the file
+    reader: mobley
+    optional: true
+
+constants:
+  # Water reflectance at 720 nm over that at 780 nm (Ruddick et al. 2006).
+  similarity: 2.35
+
+# The file states no uncertainty. One sensor gives both radiances, so they share its calibration.
+effects:
+  radiance_calibration: {affects: radiance_gain, u: 2 %, scope: "{l_sensor_sn} {l_sensor_cal}", source: assumed}
+  irradiance_calibration: {affects: irradiance_gain, u: 2 %, scope: "{e_sensor_sn} {e_sensor_cal}", source: assumed}
+  cosine_response: {affects: irradiance_gain, u: 3 %, scope: "{e_sensor_sn}", source: assumed}
+  rho_model: {affects: rho, u: 0.003, scope: run, source: assumed}
+  instrument:
+    affects: rrs
+    maturity: 0
+    description: Non-linearity, stray light, temperature and polarisation
+  similarity: {affects: similarity, maturity: 0, description: The ratio fails in very turbid water}
+
+levels:
+  L1:
+    radiance_gain: {equation: 1, keep: false}
+    irradiance_gain: {equation: 1, keep: false}
+    up: {step: select, of: upwelling_radiance, index: {upwelling_zenith: 0, upwelling_azimuth: 0}, keep: false}
+    down: {step: select, of: downwelling_radiance, index: {downwelling_zenith: 0, downwelling_azimuth: 0}, keep: false}
+    es_mean: {step: type_a, of: downwelling_irradiance, over: ned, effect: scatter_of_es, keep: false}
+    li_mean: {step: type_a, of: down, over: nld, effect: scatter_of_li, keep: false}
+    lt_mean: {step: type_a, of: up, over: nlu, effect: scatter_of_lt, keep: false}
+    es: {equation: es_mean * irradiance_gain, units: mW m-2 nm-1, long_name: downwelling irradiance}
+    li: {equation: li_mean * radiance_gain, units: mW m-2 nm-1 sr-1, long_name: sky radiance}
+    lt: {equation: lt_mean * radiance_gain, units: mW m-2 nm-1 sr-1, long_name: radiance from the water's surface}
+
+  L2:
+    wind_speed: &mean {step: mean, of: fresnel_wind, over: nlu, keep: false}
+    sun: {<<: *mean, of: fresnel_sza}
+    view: {<<: *mean, of: fresnel_vza}
+    relative_azimuth: {<<: *mean, of: fresnel_raa}
+    stated_rho: {<<: *mean, of: rhof}
+    rho:
+      step: sky_glint
+      table: rho_table.factor
+      wind: wind_speed
+      sun_zenith: sun
+      view_zenith: view
+      azimuth: relative_azimuth
+      constant: stated_rho
+      units: 1
+      long_name: reflectance factor of the sea surface
+    rrs: {equation: (lt - rho * li) / es, units: sr-1, long_name: remote-sensing reflectance}
+    reflectance_nosc: {equation: pi * rrs, units: 1, long_name: water reflectance}
+    near: &band {step: select, of: reflectance_nosc, at: {wavelength: 720}, keep: false}
+    far: {<<: *band, at: {wavelength: 780}}
+    reflectance:
+      equation: reflectance_nosc - (similarity * far - near) / (similarity - 1)
+      units: 1
+      long_name: water reflectance less the offset that the near infrared shows
