@@ -93,14 +93,15 @@ effects:
 
 levels:
   calibration:
-    centre: {step: ramses, output: centre, units: nm, long_name: wavelength of the pixel}
-    source: &file {step: ramses, output: source, keep: false}
+    counts: {step: ramses_counts, raw: raw, calibration: calibration, keep: false}
+    centre: {step: ramses, of: counts, output: centre, units: nm, long_name: wavelength of the pixel}
+    source: &file {step: ramses, of: counts, output: source, keep: false}
     source_signal: {<<: *file, output: source_signal}
     bench_u: {<<: *file, output: bench_u}
     responsivity:
       equation: source_signal / source
       long_name: share of full scale at 8192 ms, per mW m-2 nm-1 or per mW m-2 nm-1 sr-1
-    stated_responsivity: {step: ramses, output: stated_responsivity, long_name: as the file states it}
+    stated_responsivity: {<<: *file, keep: true, output: stated_responsivity, long_name: as the file states it}
 
   L1:
     latitude: &then
@@ -110,7 +111,6 @@ levels:
     sun_zenith:
       {step: sun_zenith, time: "{raw.time_coverage_middle}", latitude: latitude, longitude: longitude, units: degree}
 
-    counts: {<<: *file, output: counts}
     exposure: {<<: *file, output: exposure}
     background: {<<: *file, output: background}
     background_rate: {<<: *file, output: background_rate}

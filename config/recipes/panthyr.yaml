@@ -40,19 +40,15 @@ levels:
     lt: {equation: lt_mean * radiance_gain, units: mW m-2 nm-1 sr-1, long_name: radiance from the water's surface}
 
   L2:
-    wind_speed: &mean {step: mean, of: fresnel_wind, over: nlu, keep: false}
-    sun: {<<: *mean, of: fresnel_sza}
-    view: {<<: *mean, of: fresnel_vza}
-    relative_azimuth: {<<: *mean, of: fresnel_raa}
-    stated_rho: {<<: *mean, of: rhof}
+    # The file's attributes hold these in full; its variables are rounded.
     rho:
       step: sky_glint
       table: rho_table.factor
-      wind: wind_speed
-      sun_zenith: sun
-      view_zenith: view
-      azimuth: relative_azimuth
-      constant: stated_rho
+      wind: "{fresnel_wind}"
+      sun_zenith: "{fresnel_sza}"
+      view_zenith: "{fresnel_vza}"
+      azimuth: "{fresnel_raa}"
+      constant: "{fresnel_rhof}"
       units: 1
       long_name: reflectance factor of the sea surface
     rrs: {equation: (lt - rho * li) / es, units: sr-1, long_name: remote-sensing reflectance}

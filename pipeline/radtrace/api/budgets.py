@@ -39,7 +39,12 @@ def budget(
     return table(datasets.to_quantity(dataset, variable), at or {}, index or {}, coverage)
 
 
-def table(quantity: Quantity, at: Mapping[str, Any], index: Mapping[str, Any], coverage: float | None = None) -> pd.DataFrame:
+def table(
+    quantity: Quantity,
+    at: Mapping[str, Any],
+    index: Mapping[str, Any],
+    coverage: float | None = None,
+) -> pd.DataFrame:
     """Return the budget of a quantity."""
     if not quantity.terms:
         raise InputError(

@@ -112,7 +112,7 @@ def print_budget(frame: "pd.DataFrame") -> None:
     what = f"mean of {about['count']:,} values of " if is_mean else ""
     print(
         printable(
-            f"{what}{about['variable']} = {about['value']:.7g}{units}, "
+            f"{what}{about['variable']} = {about['value']:.{_digits(about)}g}{units}, "
             f"u = {about['u']:.4g} (k = 1)\n"
         )
     )
@@ -133,6 +133,12 @@ def print_budget(frame: "pd.DataFrame") -> None:
         )
     )
     _print_remarks(frame)
+
+
+def _digits(about: dict[Any, Any]) -> int:
+    """Return enough digits for the value to reach the second digit of its uncertainty."""
+    value, u = abs(about["value"]), about["u"]
+    return min(max(math.ceil(math.log10(value / u)) + 2, 7), 15) if value > u > 0 else 7
 
 
 def _cell(row: dict[str, Any], key: str, spec: str) -> str:

@@ -27,7 +27,9 @@ def _terms(frame: NDArray[Any], pixels: NDArray[Any]) -> Floats:
     """Return what each parameter multiplies, at some pixels of a frame whose last axes are y, x."""
     values = frame.astype(float)
     along_y, along_x = (slope.ravel()[pixels] for slope in np.gradient(values, axis=(-2, -1)))
-    return np.column_stack([abs(along_y * along_x), values.ravel()[pixels] ** 2, np.ones(pixels.size)])
+    return np.column_stack(
+        [abs(along_y * along_x), values.ravel()[pixels] ** 2, np.ones(pixels.size)]
+    )
 
 
 def _fit(terms: Floats, deviation: Floats) -> Floats:
@@ -55,8 +57,12 @@ def fit_each_frame(stacks: Sequence[NDArray[Any]], usable: Sequence[NDArray[Any]
     random = np.random.default_rng(0)
     chosen = [np.sort(random.permutation(np.flatnonzero(mask))[:_MOST_PIXELS]) for mask in usable]
     pairs = list(zip(stacks, chosen, strict=True))
-    deviation = np.concatenate([s.reshape(len(s), -1)[:, at].std(axis=0, ddof=1) for s, at in pairs])
+    deviation = np.concatenate(
+        [s.reshape(len(s), -1)[:, at].std(axis=0, ddof=1) for s, at in pairs]
+    )
     if deviation.size < len(PARAMETERS) or not deviation.any():
         return np.empty((0, len(PARAMETERS)))
     frames = range(min(map(len, stacks)))
-    return np.array([_fit(np.vstack([_terms(s[n], at) for s, at in pairs]), deviation) for n in frames])
+    return np.array(
+        [_fit(np.vstack([_terms(s[n], at) for s, at in pairs]), deviation) for n in frames]
+    )

@@ -100,7 +100,10 @@ def _when_and_where(levels: Sequence[xr.Dataset]) -> dict[str, str]:
     }
     start = pd.to_datetime(levels[0].attrs.get("time_coverage_start", "NaT"), utc=True)
     found = {}
-    for side, time in (("start", start), ("end", start + pd.Timedelta(seconds=known.get("duration", 0)))):
+    for side, time in (
+        ("start", start),
+        ("end", start + pd.Timedelta(seconds=known.get("duration", 0))),
+    ):
         found[f"{side}_date"] = "NA" if pd.isna(time) else f"{time:%Y%m%d}"
         found[f"{side}_time"] = "NA" if pd.isna(time) else f"{time:%H:%M:%S}[GMT]"
     for name, sides in (("latitude", ("north", "south")), ("longitude", ("east", "west"))):

@@ -86,7 +86,11 @@ def budget(region: Quantity, whole: Quantity) -> Budget:
     fields = [
         field
         for name, terms in parts.items()
-        for field in (result.variances[name], pooled(region.variances[name]), _signed(result, terms))
+        for field in (
+            result.variances[name],
+            pooled(region.variances[name]),
+            _signed(result, terms),
+        )
     ]
     value, count, *sums = map(float, compute(result.value, pooled(present), *fields))
     rows = [

@@ -16,7 +16,6 @@ from radtrace.errors import InputError
 from radtrace.propagation import means
 from radtrace.propagation.contraction import MIX, summed
 from radtrace.propagation.declaration import attach
-from radtrace.propagation.lazy.algebra import times
 from radtrace.propagation.lazy.fields import Array, Axis, Constant, Field, apply
 from radtrace.propagation.lazy.graph import compute
 from radtrace.propagation.lazy.indexing import indices, rename
@@ -50,7 +49,9 @@ def type_a(readings: Quantity, over: str, how: Evaluation) -> Quantity:
         return _each_its_own(result, _effect(readings, how, fewest, [readings.name]), size)
     effect = replace(_effect(readings, how, fewest, []), forms={over: RANDOM})
     places = indices(readings.positions(over), {index: Axis(readings.axes[over].size)})
-    term = Term(effect, (), {over: places}).through(times(offsets, scale), mixing=result.dims)
+    term = Term(effect, (), {over: places}).through(
+        apply(np.multiply, offsets, scale), mixing=result.dims
+    )
     return replace(
         result,
         terms=collect([*result.terms, term]),
@@ -103,7 +104,11 @@ def _effect(readings: Quantity, how: Evaluation, count: int, own: list[str]) -> 
         dof=None if how.small_sample else float(count - 1),
         notes=Notes(source=source, evaluation_type="A"),
         affects=readings.name,
-        magnitude="s" if how.single else "s/sqrt(N-3)*sqrt(1-1/N)" if how.small_sample else "s/sqrt(N)",
+        magnitude="s"
+        if how.single
+        else "s/sqrt(N-3)*sqrt(1-1/N)"
+        if how.small_sample
+        else "s/sqrt(N)",
     )
 
 

@@ -65,7 +65,10 @@ def read_frames(
         raise InputError("stack must be dark or flat, and saturation a count.", "options")
     if descriptor_in(path):
         descriptor = Descriptor.read(path)
-        files, saturation = descriptor.stack(dark=stack == "dark"), saturation or descriptor.saturation
+        files, saturation = (
+            descriptor.stack(dark=stack == "dark"),
+            saturation or descriptor.saturation,
+        )
     elif not (files := _images(path, str(pattern))):
         raise InputError(f"{path} holds no image named {pattern}. Give PNG, TIFF or FITS files.")
     counts = _stacked(files)

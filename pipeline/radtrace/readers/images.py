@@ -35,7 +35,7 @@ def _raster(path: Path) -> NDArray[Any]:
     import rasterio
     from rasterio.errors import NotGeoreferencedWarning
 
-    def page(address: str | Path) -> NDArray[Any]:
+    def page(address: str) -> NDArray[Any]:
         with rasterio.open(address) as source:
             kinds = [kind.name for kind in source.colorinterp]
             if "palette" in kinds:
@@ -46,8 +46,10 @@ def _raster(path: Path) -> NDArray[Any]:
     driver = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}.get(path.suffix.lower(), "GTiff")
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
         with rasterio.open(path.absolute(), driver=driver) as source:
-            pages = source.subdatasets or [path.absolute()]
-        frames = [page(address) for address in pages]
+            count = len(source.subdatasets)
+        # By number: rasterio lists page 10 before page 2.
+        pages = [f"GTIFF_DIR:{n}:{path.absolute()}" for n in range(1, count + 1)]
+        frames = [page(address) for address in pages or [str(path.absolute())]]
     # A smaller page is a thumbnail.
     return np.stack([frame for frame in frames if frame.shape == frames[0].shape])
 

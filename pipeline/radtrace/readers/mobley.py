@@ -26,7 +26,9 @@ def read_mobley(path: Path) -> xr.Dataset:
     if not lines:
         raise InputError(f"{path} has no line 'rho for WIND SPEED = ...'. Give Mobley's table.")
     rows = numbers(path, lines, 8)
-    grid, places = zip(*(np.unique(rows[:, i], return_inverse=True) for i in (0, 1, 4, 6)), strict=True)
+    grid, places = zip(
+        *(np.unique(rows[:, i], return_inverse=True) for i in (0, 1, 4, 6)), strict=True
+    )
     rho = np.full([axis.size for axis in grid], np.nan)
     rho[places] = rows[:, 7]
     if grid[2][0] == 0:

@@ -22,7 +22,10 @@ _TIMES = {
     ("hour", "minute", "second"): "%H %M %S",
     ("hour", "minute"): "%H %M",
 }
-_POSITION = {"lat": ("north_latitude", "south_latitude"), "lon": ("east_longitude", "west_longitude")}
+_POSITION = {
+    "lat": ("north_latitude", "south_latitude"),
+    "lon": ("east_longitude", "west_longitude"),
+}
 
 
 def header(path: Path) -> dict[str, str]:

@@ -44,7 +44,9 @@ def _distance(path: Path, columns: dict[str, xr.DataArray]) -> Any:
     return kilometres
 
 
-def read_targets(path: Path, delimiter: str | None = None, decimal: str | None = None) -> xr.Dataset:
+def read_targets(
+    path: Path, delimiter: str | None = None, decimal: str | None = None
+) -> xr.Dataset:
     """Open the rows along `target`, which their names label unless these repeat."""
     table = read_table(path, dim="row", delimiter=delimiter, decimal=decimal)
     columns = {str(name).lower(): table[name] for name in table.variables}
@@ -58,7 +60,9 @@ def read_targets(path: Path, delimiter: str | None = None, decimal: str | None =
         _check(path, "transmittance", shares, shares > 1.5, "Give a fraction, or head it with (%).")
     if "class" in columns or "transmittance" not in columns:
         if "class" not in columns:
-            raise InputError(f"{path} has no column 'class'. Give trees, grass or rock in each row.")
+            raise InputError(
+                f"{path} has no column 'class'. Give trees, grass or rock in each row."
+            )
         words = [str(word).lower() for word in columns["class"].values]
         _check(path, "class", words, [w not in _CLASSES for w in words], suggest("", _CLASSES))
         found["target_class"] = np.array([_CLASSES[word] for word in words])

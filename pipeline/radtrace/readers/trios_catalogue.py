@@ -31,7 +31,9 @@ def _is_fidraddb(path: Path) -> bool:
 def _entry(path: Path) -> Entry | None:
     file, name = Sections(path.absolute()), path.name.lower()
     if name.startswith("sam") and name.endswith(".ini"):
-        return Entry(str(file.path), file.text("IDDevice").upper(), "INI", np.datetime64("NaT", "s"))
+        return Entry(
+            str(file.path), file.text("IDDevice").upper(), "INI", np.datetime64("NaT", "s")
+        )
     if name.startswith(("back_", "cal_")) and name.endswith(".dat"):
         kind = name.partition("_")[0].upper()
         return Entry(str(file.path), file.text("IDDevice").upper(), kind, _date(file, "DateTime"))

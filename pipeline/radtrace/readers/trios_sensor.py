@@ -94,7 +94,9 @@ class Sensor:
         """1 for the pixels that see no light."""
         first, last = (self.ini.number(f"DarkPixel{end}") for end in ("Start", "Stop"))
         if not 1 <= first <= last <= PIXELS:
-            raise InputError(f"{self.ini.path}: the dark pixels are {first:g} to {last:g}. Mend it.")
+            raise InputError(
+                f"{self.ini.path}: the dark pixels are {first:g} to {last:g}. Mend it."
+            )
         return ((first <= _NUMBERS) & (last >= _NUMBERS)) * 1.0
 
     @cached_property
@@ -143,7 +145,9 @@ class Sensor:
         file = self.calibration
         grid, _, values, percent = file.table(f"{kind}DATA", 4).T[:4]
         if grid.size < 2 or not (np.diff(grid) > 0).all() or not np.isfinite(values).all():
-            raise InputError(f"{file.path}: [{kind}DATA] needs values at rising wavelengths. Mend it.")
+            raise InputError(
+                f"{file.path}: [{kind}DATA] needs values at rising wavelengths. Mend it."
+            )
         curve, serial = CubicSpline(grid, values, extrapolate=False), file.text(f"{kind}_ID")
         # A new certificate gives other numbers. An artefact without a name is nobody else's.
         label = f"{file.text('CALLAB')} {serial or self.device} {curve(500):.4g}"
@@ -208,7 +212,9 @@ class Sensor:
         if not (file := self.own.get("TEMPDATA") or self.of_class("TEMPDATA")):
             return _NONE, _NONE
         _, grid, value, expanded = file.table("CALDATA", 4).T[:4]
-        return np.interp(self.wavelengths, grid, value), np.interp(self.wavelengths, grid, expanded) / 2
+        return np.interp(self.wavelengths, grid, value), np.interp(
+            self.wavelengths, grid, expanded
+        ) / 2
 
     @property
     def polarisation(self) -> Floats:

@@ -92,7 +92,9 @@ class EffectSpec(Notes):
         if self.coverage is None:
             return self
         if self.k is not None or self.u is None or self.pdf != "gaussian":
-            raise ValueError("coverage sets k for the u of a gaussian pdf. Give it no k or other pdf")
+            raise ValueError(
+                "coverage sets k for the u of a gaussian pdf. Give it no k or other pdf"
+            )
         # The product then records the divisor as for any certificate.
         self.__dict__["k"] = coverage_factor(self.coverage, self.dof or math.inf)
         return self

@@ -60,7 +60,9 @@ class _Sensor:
         """Return the counts above the background."""
         peak = 0.17 if self.role == "es" else 1.5
         response = peak * np.exp(-(((self.wavelengths - 600) / 260) ** 2)) * (_PIXEL < 237)
-        linear = (light * response * (_PIXEL > 0)) @ self.spread.T * exposure / LONGEST_MS * FULL_SCALE
+        linear = (
+            (light * response * (_PIXEL > 0)) @ self.spread.T * exposure / LONGEST_MS * FULL_SCALE
+        )
         return np.asarray(linear * (1 + _ALPHA * linear))
 
     def write_factory(self) -> None:
@@ -115,7 +117,9 @@ class _Sensor:
     def write_raw(self, folder: Path, clouds: Floats, random: np.random.Generator) -> None:
         exposure = {"es": 16, "li": 32, "lt": 128}[self.role]
         gain = (1 + _THERMAL * _WARMER) * (1 + _COSINE * (self.role == "es"))
-        net = self.counts(gain * clouds[:, None] * true_spectra(self.wavelengths)[self.role], exposure)
+        net = self.counts(
+            gain * clouds[:, None] * true_spectra(self.wavelengths)[self.role], exposure
+        )
         dark = (_BACKGROUND + _DARK_RATE * exposure / LONGEST_MS) * FULL_SCALE + 40
         counts = np.round(random.normal(net + dark, 6))[:, 1:]
         days = 44761 + (8 * 3600 + 10 * np.arange(clouds.size)) / 86400

@@ -56,7 +56,10 @@ class FitFrameNoise(Step):
 
     def apply(self, context: Context) -> Quantity:
         """Fit, now."""
-        given = [self.operand(context, "of"), *map(context.variable, filter(context.has, self.also))]
+        given = [
+            self.operand(context, "of"),
+            *map(context.variable, filter(context.has, self.also)),
+        ]
         stacks, usable = zip(*map(_stack, given), strict=True)
         fits = camera.fit_each_frame(stacks, usable)
         if not fits.size:

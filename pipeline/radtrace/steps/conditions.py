@@ -22,7 +22,9 @@ from radtrace.steps.base import Context, Step, Text
 def moment(text: str) -> np.datetime64:
     """Return an ISO 8601 time in UTC."""
     try:
-        return np.datetime64(pd.to_datetime(text, format="ISO8601", utc=True).tz_localize(None), "s")
+        return np.datetime64(
+            pd.to_datetime(text, format="ISO8601", utc=True).tz_localize(None), "s"
+        )
     except (ValueError, TypeError):
         raise InputError(f"'{text}' is no time. Write it as 2022-07-19T08:00:00Z.") from None
 
@@ -30,7 +32,9 @@ def moment(text: str) -> np.datetime64:
 def single_number(quantity: Quantity) -> float:
     """Return the nominal value of a quantity that has to be one number."""
     if quantity.value.size != 1:
-        raise InputError(f"'{quantity.name}' has the shape {quantity.value.shape}. Give one number.")
+        raise InputError(
+            f"'{quantity.name}' has the shape {quantity.value.shape}. Give one number."
+        )
     return float(compute(quantity.value)[0].item())
 
 

@@ -63,7 +63,9 @@ class Contrast(Step):
             magnitude=f"{u:.12g}",
         )
         effect, positions = declaration.bind(effect, result, context.variable)
-        return declaration.attach(result, effect, [declaration.checked(Constant(u), name)], positions)
+        return declaration.attach(
+            result, effect, [declaration.checked(Constant(u), name)], positions
+        )
 
     def _measured(self, context: Context) -> Quantity:
         context.variable(f"{self.targets}.distance")
@@ -81,7 +83,9 @@ class Contrast(Step):
         }
         result = equation(parse("target / sky - 1"), regions)
         # The regions decide what is measured, so another table of them makes other readings.
-        return replace(result, sources=result.sources | context.variable(f"{self.targets}.distance").sources)
+        return replace(
+            result, sources=result.sources | context.variable(f"{self.targets}.distance").sources
+        )
 
 
 STEPS = (Contrast,)

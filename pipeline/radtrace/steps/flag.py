@@ -19,7 +19,9 @@ def _holds(condition: Array) -> Any:
     return np.nan_to_num(condition) != 0
 
 
-def flagged(quantity: Quantity, meaning: str, where: Quantity, *, missing: bool = False) -> Quantity:
+def flagged(
+    quantity: Quantity, meaning: str, where: Quantity, *, missing: bool = False
+) -> Quantity:
     """Return a quantity with a flag where a condition holds at nominal values."""
     if extra := set(where.dims) - set(quantity.dims):
         raise InputError(f"'{quantity.name}' lacks '{extra.pop()}', which the condition has.")

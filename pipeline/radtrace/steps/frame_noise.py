@@ -99,7 +99,9 @@ class FrameNoise(Step):
             size = _nominal("sqrt(k_delta * abs(dy * dx) + k_q)", known)
             result = _with_noise(image, "noise", size, _LIGUORI)
             whole = tuple(dim for dim in image.dims if dim != "frame")
-            result = _with_noise(result, "flicker", _nominal("sqrt(k_c) * dn", known), _LIGUORI, whole)
+            result = _with_noise(
+                result, "flicker", _nominal("sqrt(k_c) * dn", known), _LIGUORI, whole
+            )
         slack = _MARGIN * abs(single_number(known["greatest_count"]))
         outside = f"dn < least_count - {slack} or dn > greatest_count + {slack}"
         return flagged(result, "outside_noise_model", _nominal(outside, known))

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 from pydantic import Field
 
 from radtrace.errors import InputError, suggest
+from radtrace.propagation.lazy import fields
 from radtrace.propagation.quantity import Quantity
 from radtrace.readers.trios_sensor import Sensor
 from radtrace.steps.base import Context, Step, Text
 from radtrace.steps.conditions import moment, single_number
-from radtrace.steps.ramses_triplet import Triplet, triplet
+from radtrace.steps.ramses_triplet import Triplet
 
 _BY_PIXEL: dict[str, Callable[[Sensor], Any]] = {
     "centre": lambda s: s.wavelengths,
@@ -28,29 +30,52 @@ _BY_PIXEL: dict[str, Callable[[Sensor], Any]] = {
 }
 _COSINE = ("cosine_sun", "cosine_sky", "cosine_u")
 _OTHERS: dict[str, Callable[[Triplet], Quantity]] = {
-    "counts": lambda t: t.quantity(t.counts, "scan", "pixel", measured=True),
     "exposure": lambda t: t.quantity(t.exposure, "scan", measured=True),
     "source": Triplet.source,
     "calibration_temperature": lambda t: t.quantity([s.temperature for s in t.sensors]),
     "stray_light": lambda t: t.quantity([s.stray_light for s in t.sensors], "pixel", "pixel_in"),
 }
+#: The sensors behind counts, for as long as these are in use.
+_TRIPLETS: WeakKeyDictionary[fields.Field, Triplet] = WeakKeyDictionary()
+
+
+class RamsesCounts(Step):
+    """The counts of a cast by `sensor`, each matched to the files that hold at its date."""
+
+    step: Literal["ramses_counts"] = "ramses_counts"
+    raw: str = Field(description="An input with the reader trios.")
+    calibration: str = Field(description="An input with the reader trios_calibration.")
+
+    def apply(self, context: Context) -> Quantity:
+        """Match sensors, files and roles."""
+        names = (f"{self.raw}.counts", f"{self.raw}.exposure", f"{self.calibration}.files")
+        counts, exposure, files = map(context.variable, names)
+        if "role" not in counts.coords or "kind" not in files.coords:
+            raise InputError("this needs inputs with the readers trios and trios_calibration.")
+        time = moment(context.fill(f"{{{self.raw}.time_coverage_middle}}"))
+        cast = Triplet(counts, exposure, files, time)
+        result = cast.quantity(cast.counts, "scan", "pixel", measured=True)
+        _TRIPLETS[result.value] = cast
+        return result
 
 
 class Ramses(Step):
-    """One `output` by sensor, from a cast and the calibration files that hold at its date."""
+    """One `output` of the files of the sensors that took the counts `of`."""
 
     step: Literal["ramses"] = "ramses"
+    of: str
     output: str
-    raw: str = Field("raw", description="The input that holds the cast.")
-    calibration: str = Field("calibration", description="The input that lists the files.")
     sun_zenith: Text = Field("sun_zenith", description="For the cosine response, in degrees.")
 
     def apply(self, context: Context) -> Quantity:
-        """Match the files, and return the output."""
+        """Read the output."""
         known = [*_OTHERS, *_BY_PIXEL, *_COSINE, "uncharacterised"]
         if self.output not in known:
-            raise InputError(f"there is no '{self.output}'. {suggest(self.output, known)}", "output")
-        cast = self._triplet(context)
+            raise InputError(
+                f"there is no '{self.output}'. {suggest(self.output, known)}", "output"
+            )
+        if (cast := _TRIPLETS.get(self.operand(context, "of").value)) is None:
+            raise InputError(f"'{self.of}' is no result of ramses_counts. Name one.", "of")
         if self.output in _OTHERS:
             return _OTHERS[self.output](cast)
         if self.output in _BY_PIXEL:
@@ -66,13 +91,5 @@ class Ramses(Step):
             return cast.quantity([s.cosine(zenith)[part] for s in cast.sensors], "pixel")
         return cast.uncharacterised(zenith)
 
-    def _triplet(self, context: Context) -> Triplet:
-        names = (f"{self.raw}.counts", f"{self.raw}.exposure", f"{self.calibration}.files")
-        counts, exposure, files = map(context.variable, names)
-        if "role" not in counts.coords or "kind" not in files.coords:
-            raise InputError("this needs inputs with the readers trios and trios_calibration.")
-        time = moment(context.fill(f"{{{self.raw}.time_coverage_middle}}"))
-        return triplet(counts, exposure, files, time)
 
-
-STEPS = (Ramses,)
+STEPS = (RamsesCounts, Ramses)

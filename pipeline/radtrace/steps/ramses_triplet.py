@@ -4,7 +4,6 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -181,7 +180,3 @@ def _infrared(sensor: Sensor, counts: Floats, exposure: Floats) -> float:
     inside = (sensor.wavelengths > _DARK_WATER[0]) & (sensor.wavelengths < _DARK_WATER[1])
     radiance = (signal / exposure[:, None] / sensor.published[0])[:, inside]
     return float(np.nanmean(radiance)) if np.isfinite(radiance).any() else np.nan
-
-
-#: A recipe asks for many outputs of one cast. The key is the very quantities of that run.
-triplet = lru_cache(maxsize=1)(Triplet)

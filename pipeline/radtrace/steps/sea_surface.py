@@ -47,7 +47,11 @@ class SkyGlint(Step):
     constant_u: Text = Field("0", description="What the constant adds to the uncertainty of ρ.")
 
     def apply(self, context: Context) -> Quantity:
-        """Look ρ up."""
+        """Look ρ up. The conditions may name the metadata of an input, as `{name}`."""
+        filled = {key: context.fill(getattr(self, key)) for key in (*DIMS, "constant")}
+        return self.model_copy(update=filled)._rho(context)
+
+    def _rho(self, context: Context) -> Quantity:
         if not context.has(self.table):
             return self._stated(context)
         table = self.operand(context, "table")
