@@ -142,7 +142,7 @@ def test_a_later_calibration_is_passed_over_and_an_earlier_one_too(copy, levels)
     assert "lamp_wrong" not in percent(run(copy)["L1"], "es")
     for used in (path, path.parent / "z2021.txt"):
         used.unlink()
-    with pytest.raises(rt.InputError, match="SAM_0003 from before the cast.*first is of 2023"):
+    with pytest.raises(rt.InputError, match=r"SAM_0003 from before the cast.*first is of 2023"):
         run(copy)
 
 

@@ -24,6 +24,7 @@ constants:
   correct_non_linearity: 1
   correct_temperature: 1
   correct_stray_light: 0
+  # This one is only as good as direct_share.
   correct_cosine: 0
   # All the rest is assumed.
   view_angle: {value: 40, units: degree}
@@ -51,7 +52,7 @@ effects:
     source: The noise in the RADCAL file, with an assumed floor
   stray_light: {affects: stray_known, u: 25 %, correlation: *own, scope: "{raw.instrument}", source: assumed}
   thermal_coefficient: {affects: thermal_known, u: thermal_u, correlation: *own, source: The THERMAL file}
-  sensor_temperature: {affects: warmth, u: 3, correlation: random, scope: run, source: assumed}
+  sensor_temperature: {affects: warming_known, u: 3, correlation: random, scope: run, source: assumed}
   polarisation:
     affects: polarised
     half_width: degree_of_polarisation * polarisation
@@ -142,8 +143,8 @@ levels:
     thermal_u: {<<: *file, output: thermal_u}
     thermal_known: {equation: thermal, keep: false}
     calibration_temperature: {<<: *file, output: calibration_temperature}
-    warmth: {equation: air_temperature + sensor_warming - calibration_temperature, keep: false}
     warming: {equation: air_temperature + sensor_warming - calibration_temperature, keep: false}
+    warming_known: {equation: warming, keep: false}
 
     cosine_sun: {<<: *file, output: cosine_sun}
     cosine_sky: {<<: *file, output: cosine_sky}
@@ -159,7 +160,7 @@ levels:
       equation: >-
         (signal + stray_known - (1 - correct_stray_light) * stray)
         / responsivity / polarised / uncharacterised
-        / (1 + thermal_known * warmth - (1 - correct_temperature) * thermal * warming)
+        / (1 + thermal_known * warming_known - (1 - correct_temperature) * thermal * warming)
         / (1 + cosine_known - (1 - correct_cosine) * cosine)
       keep: false
     spectra: {step: resample, of: calibrated, along: pixel, source: centre, target: raw.wavelength, keep: false}
@@ -189,9 +190,13 @@ levels:
     rrs: {equation: (lt - rho * li) / es, units: sr-1, long_name: remote-sensing reflectance}
 
   L3:
-    blue: &band {step: select, of: rrs, at: {wavelength: 490}, keep: false}
-    green: {<<: *band, at: {wavelength: 560}}
-    red: {<<: *band, at: {wavelength: 665}}
+    # Bands of 10 nm, as a satellite has them.
+    in_blue: {equation: "where(abs(raw.wavelength - 490) <= 5, rrs, nan)", keep: false}
+    in_green: {equation: "where(abs(raw.wavelength - 560) <= 5, rrs, nan)", keep: false}
+    in_red: {equation: "where(abs(raw.wavelength - 665) <= 5, rrs, nan)", keep: false}
+    blue: &band {step: mean, of: in_blue, over: wavelength, keep: false}
+    green: {<<: *band, of: in_green}
+    red: {<<: *band, of: in_red}
     band_ratio: {equation: blue / green, units: 1, long_name: rrs at 490 nm over rrs at 560 nm}
     # Nechad et al. (2010) at 665 nm. It saturates at a reflectance of 0.1728.
     suspended_matter:

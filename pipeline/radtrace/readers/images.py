@@ -56,7 +56,7 @@ def _raster(path: Path) -> NDArray[Any]:
 
 def _fits(path: Path) -> NDArray[Any]:
     try:
-        from astropy.io import fits
+        from astropy.io import fits  # type: ignore[import-untyped, unused-ignore]
     except ImportError:
         raise InputError(f"{path} needs astropy. Run: pip install 'radtrace[fits]'.") from None
 

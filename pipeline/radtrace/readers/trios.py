@@ -98,7 +98,7 @@ def _chosen(path: Path, casts: list[list[_Scans]], cast: object) -> list[_Scans]
 
 
 def _unsaturated(scans: _Scans) -> _Scans:
-    kept = (scans.counts < FULL_SCALE).all(axis=1)
+    kept = scans.counts.max(axis=1) < FULL_SCALE
     if kept.sum() < 2:
         raise InputError(
             f"{scans.path} has {kept.sum()} scans that are not saturated. Give two or more."
@@ -112,7 +112,8 @@ def _unsaturated(scans: _Scans) -> _Scans:
 def _slots(runs: Sequence[_Scans]) -> tuple[list[np.datetime64], list[tuple[int, int, int]]]:
     """Return the times of the triplet's scans, and (sensor, scan, slot): simultaneous share one."""
     times: list[np.datetime64] = []
-    places, present = [], set()
+    places = []
+    present: set[int] = set()
     events = ((t, i, k) for i, run in enumerate(runs) for k, t in enumerate(run.times))
     for time, sensor, scan in sorted(events):
         if not times or time - times[-1] > _SIMULTANEOUS or sensor in present:

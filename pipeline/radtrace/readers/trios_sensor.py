@@ -97,13 +97,13 @@ class Sensor:
             raise InputError(
                 f"{self.ini.path}: the dark pixels are {first:g} to {last:g}. Mend it."
             )
-        return ((first <= _NUMBERS) & (last >= _NUMBERS)) * 1.0
+        return ((first <= _NUMBERS) & (last >= _NUMBERS)).astype(float)
 
     @cached_property
     def background(self) -> Floats:
         """The dark counts at no exposure, and their growth per ms."""
-        scale = [[FULL_SCALE], [FULL_SCALE / self.back.number("IntegrationTime", LONGEST_MS)]]
-        return np.asarray(_by_pixel(self.back, "DATA", 3)[1:3] * scale)
+        level, growth = _by_pixel(self.back, "DATA", 3)[1:3] * FULL_SCALE
+        return np.array([level, growth / self.back.number("IntegrationTime", LONGEST_MS)])
 
     @cached_property
     def published(self) -> tuple[Floats, Floats]:

@@ -22,14 +22,15 @@ from radtrace.steps.conditions import single_number
 
 def _region_means(image: Quantity, sides: list[Quantity]) -> Quantity:
     """Return the mean of the image in one rectangle for each target."""
-    bounds, masks = compute(*(side.value for side in sides)), {}
-    for dim, first, end in (("y", *bounds[:2]), ("x", *bounds[2:])):
+    top, bottom, left, right = compute(*(side.value for side in sides))
+    masks = {}
+    for dim, first, end in (("y", top, bottom), ("x", left, right)):
         size = image.axis(dim).size
         whole = (first % 1 == 0) & (end % 1 == 0)
         for row in np.flatnonzero(~(whole & (first >= 0) & (first < end) & (end <= size))):
             raise InputError(
                 f"in row {row + 1}, {sides[0].name.partition('_')[0]} runs from {first[row]:g} to "
-                f"{end[row]:g} along {dim}. Give whole pixels from 0 to {size}; the end is left out."
+                f"{end[row]:g} along {dim}. Give whole pixels from 0 to {size}, the end left out."
             )
         inside = (first[:, None] <= np.arange(size)) & (np.arange(size) < end[:, None])
         used = np.flatnonzero(inside.any(axis=0))

@@ -96,7 +96,7 @@ class Triplet:
         return result
 
     def uncharacterised(self, zenith: float) -> Quantity:
-        """Return 1, with the class's uncertainty for all that a sensor has no file of its own for."""
+        """Return 1, with the class's uncertainty where a sensor has no file of its own."""
         result = self.quantity(np.ones((3, PIXELS)), "pixel")
         unknown = [f"calibration_{s.device}" for s in self.sensors if not s.published[1].any()]
         unknown += [f"temperature_{s.device}" for s in self.sensors if not s.thermal[0].any()]
