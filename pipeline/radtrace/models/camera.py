@@ -58,7 +58,7 @@ def fit_each_frame(stacks: Sequence[NDArray[Any]], usable: Sequence[NDArray[Any]
     chosen = [np.sort(random.permutation(np.flatnonzero(mask))[:_MOST_PIXELS]) for mask in usable]
     pairs = list(zip(stacks, chosen, strict=True))
     deviation = np.concatenate(
-        [s.reshape(len(s), -1)[:, at].std(axis=0, ddof=1) for s, at in pairs]
+        [s.reshape(len(s), -1)[:, at].std(axis=0, ddof=1, dtype=float) for s, at in pairs]
     )
     if deviation.size < len(PARAMETERS) or not deviation.any():
         return np.empty((0, len(PARAMETERS)))

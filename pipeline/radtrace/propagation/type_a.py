@@ -16,6 +16,7 @@ from radtrace.errors import InputError
 from radtrace.propagation import means
 from radtrace.propagation.contraction import MIX, summed
 from radtrace.propagation.declaration import attach
+from radtrace.propagation.lazy.algebra import Staged
 from radtrace.propagation.lazy.fields import Array, Axis, Constant, Field, apply
 from radtrace.propagation.lazy.graph import compute
 from radtrace.propagation.lazy.indexing import indices, rename
@@ -116,6 +117,9 @@ def _each_its_own(result: Quantity, effect: Effect, size: Field) -> Quantity:
     if not result.dims:
         size = Constant(compute(size)[0])
         effect = replace(effect, magnitude=f"{effect.magnitude} = {float(size.values):.12g}")
+    else:
+        # Each later sum over pixels would otherwise go through the whole stack again.
+        result, size = replace(result, value=Staged(result.value)), Staged(size)
     places = {d: indices(result.positions(d), {d: axis}) for d, axis in result.axes.items()}
     forms = dict.fromkeys(result.dims, RANDOM)
     return attach(result, replace(effect, forms=forms), [size], places)

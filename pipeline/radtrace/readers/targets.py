@@ -44,6 +44,12 @@ def _distance(path: Path, columns: dict[str, xr.DataArray]) -> Any:
     return kilometres
 
 
+def _names(cells: Any) -> Any:
+    """Return the names as text. A row without one is a target of its own."""
+    texts = (cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells)
+    return np.array([f"row_{n}" if t in ("", "nan") else t for n, t in enumerate(texts, 1)])
+
+
 def read_targets(
     path: Path, delimiter: str | None = None, decimal: str | None = None
 ) -> xr.Dataset:
@@ -66,7 +72,7 @@ def read_targets(
         words = [str(word).lower() for word in columns["class"].values]
         _check(path, "class", words, [w not in _CLASSES for w in words], suggest("", _CLASSES))
         found["target_class"] = np.array([_CLASSES[word] for word in words])
-    names = columns["name"].values.astype(str) if "name" in columns else np.arange(distance.size)
+    names = _names(columns["name"].values if "name" in columns else np.nan * distance)
     distinct, found["site"] = np.unique(names, return_inverse=True)
     coords = {"target" if distinct.size == names.size else "name": ("target", names)}
     variables = {name: ("target", values) for name, values in found.items()}

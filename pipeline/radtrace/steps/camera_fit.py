@@ -11,7 +11,7 @@ from radtrace.errors import InputError
 from radtrace.models import camera
 from radtrace.propagation.elementwise import equation
 from radtrace.propagation.expressions import parse
-from radtrace.propagation.lazy.fields import Array, Axis, Constant, arrange
+from radtrace.propagation.lazy.fields import Array, Axis, Constant, arrange, cast
 from radtrace.propagation.lazy.graph import compute
 from radtrace.propagation.quantity import Quantity
 from radtrace.steps.base import Context, Names, Step, Text
@@ -40,11 +40,11 @@ def _stack(frames: Quantity) -> tuple[Array, Array]:
     rest = [dim for dim in frames.dims if dim not in ("frame", "y", "x")]
     axes = {dim: frames.axes[dim] for dim in ("frame", *rest, "y", "x")}
     bits = frames.flags.bits if frames.flags else Constant(0)
-    counts, flagged = compute(arrange(frames.value, axes), arrange(bits, axes))
-    good = np.isfinite(counts).all(axis=0) & ~flagged.any(axis=0)
+    # Single precision holds any camera's counts, in half the memory.
+    counts, flagged = compute(arrange(cast(frames.value, np.float32), axes), arrange(bits, axes))
     # The gradient at a pixel needs its neighbours.
     finite = binary_erosion(np.isfinite(counts).all(axis=0), border_value=1)
-    return counts, good & finite
+    return counts, finite & ~flagged.any(axis=0)
 
 
 class FitFrameNoise(Step):
@@ -66,8 +66,9 @@ class FitFrameNoise(Step):
             raise InputError(
                 f"the frames of '{self.of}' are all alike, or saturated. Give separate exposures."
             )
-        seen = [s[n][mask] for s, mask in zip(stacks, usable, strict=True) for n in range(len(s))]
-        ends = [min(s.min(initial=np.inf) for s in seen), max(s.max(initial=-np.inf) for s in seen)]
+        pairs = list(zip(stacks, usable, strict=True))
+        seen = np.concatenate([end(s, axis=0)[at] for s, at in pairs for end in (np.min, np.max)])
+        ends = [seen.min(), seen.max()]
         values = np.column_stack([fits, np.tile(ends, (len(fits), 1))])
         return Quantity(
             self.of,
