@@ -88,7 +88,7 @@ def test_a_shared_lamp_cancels_and_so_do_passing_clouds(levels):
 
 
 def test_two_lamps_do_not_cancel(tmp_path):
-    parts = percent(run(write_cast(tmp_path, lamps=("A", "B", "B")))["L2"], "rrs")
+    parts = percent(run(write_cast(tmp_path, lamps=("A", "B", "B")), to="L2")["L2"], "rrs")
     assert (parts["lamp_A"], parts["lamp_B"]) == pytest.approx((0.75, 0.75))
 
 
@@ -123,7 +123,7 @@ def rho_table(path):
 def test_rho_is_interpolated_at_the_conditions_of_the_cast(copy, tmp_path):
     edit(copy["ancillary"].parent, "*.sb", ",135", ",225")
     inputs = {**copy, "rho_table": rho_table(tmp_path / "rho.txt")}
-    level = run(inputs)["L2"]
+    level = run(inputs, to="L2", only="wind")["L2"]
     wind = 4 + 2 * 145 / 600
     assert float(level.wind_speed) == pytest.approx(wind)
     extra = wind / 1000 + 0.002 * float(level.sun_zenith) / 80 + 135 / 1e5
@@ -139,7 +139,7 @@ def test_a_later_calibration_is_passed_over_and_an_earlier_one_too(copy, levels)
     for year in ("2021", "2023"):
         other = path.read_text().replace("2022-06", f"{year}-06").replace("L1", "wrong")
         (path.parent / f"z{year}.txt").write_text(other)
-    assert "lamp_wrong" not in percent(run(copy)["L1"], "es")
+    assert "lamp_wrong" not in percent(run(copy, to="L1")["L1"], "es")
     for used in (path, path.parent / "z2021.txt"):
         used.unlink()
     with pytest.raises(rt.InputError, match=r"SAM_0003 from before the cast.*first is of 2023"):
@@ -157,7 +157,7 @@ def test_factory_and_class_files_serve_where_there_are_no_others(copy, levels):
     (folder / "class.txt").write_text(
         "!FRM4SOC_CP\n!NLDATA\n[DEVICE]\nCLASS_RAMSES_IRRADIANCE\n[CALDATA]\n400 0.01\n720 0.03"
     )
-    level = run(copy)["L1"]
+    level = run(copy, to="L1")["L1"]
     parts = percent(level, "es")
     assert (parts["calibration_bench"], parts["non_linearity_of_class"]) == pytest.approx(
         (2, 2), rel=1e-3
@@ -167,7 +167,7 @@ def test_factory_and_class_files_serve_where_there_are_no_others(copy, levels):
 
 
 def test_sensors_can_be_named(cast, levels):
-    swapped = run(cast, changes=COARSE | {"inputs.raw.options.li": "sam_0001"})["L1"]
+    swapped = run(cast, changes=COARSE | {"inputs.raw.options.li": "sam_0001"}, to="L1")["L1"]
     np.testing.assert_allclose(swapped.li, levels["L1"].lt)
 
 
@@ -176,7 +176,9 @@ def test_casts_of_one_folder_are_chosen_and_share_only_their_calibration(copy):
         path.with_suffix(".2.mlb").write_text(path.read_text().replace("44761.33", "44761.34"))
     with pytest.raises(rt.InputError, match="1 at 2022-07-19T08:00:00, 2 at 2022-07-19T08:14"):
         run(copy)
-    a, b = (run(copy, changes=COARSE | {"inputs.raw.options.cast": n})["L1"] for n in (1, 2))
+    a, b = (
+        run(copy, changes=COARSE | {"inputs.raw.options.cast": n}, to="L1")["L1"] for n in (1, 2)
+    )
 
     @rt.stage()
     def ratio(es, again):
@@ -194,7 +196,7 @@ def test_casts_of_one_folder_are_chosen_and_share_only_their_calibration(copy):
 def test_saturated_scans_are_left_out(copy, levels):
     edit(copy["raw"], "*0001*", r"(RAW\n\S+ 0 0 128) \d+", r"\1 65535")
     with pytest.warns(rt.InputWarning, match="1 saturated scans"):
-        level = run(copy)["L1"]
+        level = run(copy, to="L1")["L1"]
     assert rt.budget(level, "lt").set_index("effect").dof["scatter_of_scans"] == 28
 
 
@@ -283,7 +285,7 @@ def fice():
 
 
 def test_fice22_gives_the_published_responsivity_and_the_known_spectra(fice):
-    found = run(fice, corrected=0, changes={})
+    found = run(fice, corrected=0, changes={}, to="L2")
     table = found["calibration"]
     assert list(table.device.values) == ["SAM_8329", "SAM_8166", "SAM_8595"]
     assert all("RADCAL_2022" in files for files in table.calibration_files.values)
@@ -307,4 +309,5 @@ def test_panthyr_gives_the_networks_reflectance(fice):
         xr.open_dataset(l2a, decode_times=False) as theirs,
     ):
         for name in ("reflectance_nosc", "reflectance"):
-            np.testing.assert_allclose(level[name], theirs[name].squeeze(), atol=1e-8)
+            # L1C holds the sky and the irradiance rounded to 0.1, and L2A is from before that.
+            np.testing.assert_allclose(level[name], theirs[name].squeeze(), atol=2e-5)

@@ -128,7 +128,7 @@ def test_png_tiff_and_fits_give_the_same_stack(tmp_path, counts):
     pages[0].save(tmp_path / "stack.tif", save_all=True, append_images=pages[1:])
     fits.writeto(tmp_path / "stack.fits", counts)
     for path in (save(tmp_path / "png", counts), tmp_path / "stack.tif", tmp_path / "stack.fits"):
-        stack = rt.open(path, reader="frames")
+        stack = rt.open(path)
         np.testing.assert_array_equal(stack.dn, counts)
         np.testing.assert_array_equal(flagged(stack, "dn", "saturated"), counts == 65535)
     some = rt.open(tmp_path / "png", options={"pattern": "frame1*", "frames": [1, 3]})

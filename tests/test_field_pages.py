@@ -15,7 +15,11 @@ def test_the_commands_of_a_page_run(page, cli, tmp_path):
         (tmp_path / name).write_text(content, "utf-8")
     if page == "cameras":
         random = np.random.default_rng(0)
-        for name, light in {"dark": 0 * scene(), "flat": 0 * scene() + 900, "scene": scene()}.items():
+        for name, light in {
+            "dark": 0 * scene(),
+            "flat": 0 * scene() + 900,
+            "scene": scene(),
+        }.items():
             save(tmp_path / name, [exposed(light, random) for _ in range(5)])
     for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.S)).splitlines():
         program, *words = shlex.split(line)

@@ -14,7 +14,7 @@ from radtrace.digests import combined_checksum, path_checksum
 from radtrace.errors import InputError
 from radtrace.readers.base import Reader
 from radtrace.readers.emva import Descriptor, descriptor_in
-from radtrace.readers.images import SUFFIXES, read_image
+from radtrace.readers.images import SUFFIXES, is_photograph, read_image
 
 _COLOURS = ["red", "green", "blue"]
 
@@ -92,7 +92,7 @@ def read_frames(
 
 
 def _accepts(path: Path) -> bool:
-    return any(file.suffix.lower() in SUFFIXES for file in _images(path))
+    return any(map(is_photograph, _images(path)[:1]))
 
 
 READERS = (Reader("frames", _accepts, read_frames, general=True),)
