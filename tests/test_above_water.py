@@ -221,6 +221,21 @@ def test_bad_input_is_refused_with_its_cause(cli, copy, alias, pattern, old, new
     assert 1 <= len(re.findall(message, result.err)) <= 4, result.err
 
 
+@pytest.mark.parametrize(("name", "mark"), [("comma", ","), ("space", "  "), ("tab", "\t")])
+def test_seabass_rows_are_read_whatever_their_station_is_called(tmp_path, name, mark):
+    rows = ["AAOT 2022 200 8 0 4.5", "-9 2022 200 8 5 -9", "-9 2022 200 8 10 3"]
+    lines = [
+        f"/begin_header\n/MISSING=-9\n/delimiter={name}",
+        "/north_latitude=45.3[DEG]\n/south_latitude=45.3[DEG]",
+        "/fields=station,year,SDY,hour,minute,Wind\n/end_header",
+        *(row.replace(" ", mark) for row in rows),
+    ]
+    (tmp_path / "a.sb").write_text("\n".join(lines), "utf-16", newline="\r\n")
+    found = rt.open(tmp_path / "a.sb", reader="seabass")
+    np.testing.assert_array_equal([found.wind, found.lat], [[4.5, np.nan, 3], [45.3] * 3])
+    assert found.time[2] == np.datetime64("2022-07-19T08:10")
+
+
 def test_seabass_export(levels, cast, tmp_path):
     files = [str(rt.write(levels[name], tmp_path / f"{name}.nc")) for name in ("L2", "L1")]
     app, out = typer.Typer(), tmp_path / "cast.sb"

@@ -11,10 +11,9 @@ import xarray as xr
 
 from radtrace.errors import InputError
 from radtrace.readers.base import Reader
-from radtrace.readers.tables import Table, parse_table
+from radtrace.readers.tables import Table
 from radtrace.text import read_text
 
-_DELIMITERS = {"comma": ",", "space": " ", "tab": " "}
 _NO_VALUE = ("missing", "below_detection_limit", "above_detection_limit")
 _DATES = {("date",): "%Y%m%d", ("year", "month", "day"): "%Y %m %d", ("year", "sdy"): "%Y %j"}
 _TIMES = {
@@ -42,17 +41,36 @@ def _number(text: str) -> float:
     return float(match[1]) if match else np.nan
 
 
-def _table(path: Path, stated: Mapping[str, str]) -> Table:
-    lines = read_text(path).split("\n")
-    end = next(n for n, s in enumerate(lines, 1) if s.strip().lower().startswith("/end_header"))
-    return parse_table(
-        "\n".join(lines[end:]),
-        path,
-        delimiter=_DELIMITERS.get(stated.get("delimiter", "").lower()),
-        decimal=".",
-        header=False,
-        missing=[_number(stated.get(key, "")) for key in _NO_VALUE],
-        first_line=end + 1,
+def _table(path: Path, stated: Mapping[str, str], fields: list[str]) -> Table:
+    """Split the rows. The header says where they start, so none can pass for a title."""
+    lines = [line.strip() for line in read_text(path).split("\n")]
+    end = next(n for n, line in enumerate(lines, 1) if line.lower().startswith("/end_header"))
+    mark = "," if "comma" in stated.get("delimiter", "comma").lower() else None
+    rows = {
+        number: tuple(cell.strip() for cell in line.split(mark))
+        for number, line in enumerate(lines[end:], end + 1)
+        if line.strip(",") and line[0] != "!"
+    }
+    for number in (number for number, row in rows.items() if len(row) != len(fields)):
+        raise InputError(
+            f"{path}:{number}: {len(rows[number])} cells, but {len(fields)} /fields. "
+            "Mend the row, or the /delimiter."
+        )
+    if not rows or len(set(fields)) < len(fields):
+        raise InputError(f"{path} has no rows, or names one of its /fields twice. Mend it.")
+    given = [unit.strip() for unit in stated.get("units", "").split(",")]
+    units = (*given, *[""] * len(fields))[: len(fields)]
+    numeric = tuple(
+        name not in ("station", "time")
+        and units[i].lower() != "none"
+        and all(
+            re.match(r"(?i)[-+.]?\d|nan?$|$", row[i]) and ":" not in row[i] for row in rows.values()
+        )
+        for i, name in enumerate(fields)
+    )
+    missing = tuple(_number(stated.get(key, "")) for key in _NO_VALUE)
+    return Table(
+        str(path), tuple(fields), units, tuple(rows.values()), tuple(rows), numeric, (), missing
     )
 
 
@@ -79,17 +97,12 @@ def read_seabass(path: Path) -> xr.Dataset:
     """Open the fields that hold numbers, named in lower case. A fixed place gives `lat`, `lon`."""
     stated = header(path)
     fields = [name.strip() for name in stated["fields"].lower().split(",")]
-    table, units = _table(path, stated), stated.get("units", "").split(",")
-    if len(table.names) != len(fields) or len(set(fields)) < len(fields):
-        raise InputError(
-            f"{path} has {len(set(fields))} distinct /fields and {len(table.names)} columns. "
-            "Name each column once."
-        )
+    table = _table(path, stated, fields)
     times = _times(table, fields)
     variables = {
-        name: ("time", table.numbers(i), {"units": units[i].strip()} if i < len(units) else {})
+        name: ("time", table.numbers(i), {"units": table.units[i]} if table.units[i] else {})
         for i, name in enumerate(fields)
-        if table.numeric[i] and name != "time"
+        if table.numeric[i]
     }
     for name, keys in _POSITION.items():
         low, high = (_number(stated.get(key, "")) for key in keys)
