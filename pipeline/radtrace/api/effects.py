@@ -29,6 +29,7 @@ def add_effect(  # noqa: PLR0913  (the keys of an effect in a recipe)
     k: float | None = None,
     pdf: Shape = "gaussian",
     dof: float | None = None,
+    coverage: float | None = None,
     correlation: Literal["random", "systematic"] | Mapping[str, Any] | None = None,
     scope: str | None = None,
     correlated_with: Mapping[str, float] | None = None,
@@ -46,7 +47,7 @@ def add_effect(  # noqa: PLR0913  (the keys of an effect in a recipe)
         `description`, `source`, `evaluation_type`, `maturity`, `correlation_maturity`,
         `significance`.
     """
-    sizes = {"u": u, "half_width": half_width, "k": k, "dof": dof}
+    sizes = {"u": u, "half_width": half_width, "k": k, "dof": dof, "coverage": coverage}
     given: dict[str, Any] = {
         key: v.item() if isinstance(v, np.number) else v for key, v in sizes.items()
     }

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from radtrace.cli import archive, batch, budget, inspect, recipes, run, simulate, validate
+from radtrace.cli import archive, batch, budget, inspect, recipes, run, seabass, simulate, validate
 from radtrace.cli.console import log, use_log_format
 from radtrace.errors import ApproximationWarning, InputError, InputWarning
 
@@ -26,6 +26,7 @@ app.command("report")(archive.report)
 app.command("verify")(archive.verify)
 app.command("reproduce")(archive.reproduce)
 app.command("export")(archive.export)
+app.command("seabass")(seabass.seabass)
 
 
 def _show_version(wanted: bool) -> None:
