@@ -37,7 +37,7 @@ constants:
   solar_scale: 1
   cross_section_scale: 1
 
-# is_bare is 0 for a spectrum that brings its own effects, and else 1.
+# is_bare is 0 for a spectrum that brings its own calibration and shift, and else 1.
 effects:
   noise:
     affects: signal
@@ -139,3 +139,4 @@ levels:
     optical_depth_low: {<<: *depth, statistic: low, long_name: 2.5 % quantile of optical_depth}
     optical_depth_high: {<<: *depth, statistic: high, long_name: 97.5 % quantile of optical_depth}
     match_count: {<<: *alpha, statistic: matches, long_name: draws that were kept}
+    ratio: {<<: *alpha, statistic: ratio, long_name: measured spectrum over the model that fits best}

@@ -91,7 +91,7 @@ def main(wheel: str) -> None:
     )
     write("wavelengths.csv", [np.arange(280, 401)], "wavelength (nm)")
     erythema()
-    shapes(model.Sky(GRID, sun, ozone, model.layered(HEIGHTS, *levels, 1.5), 16, 0.25))
+    shapes(model.Sky(GRID, sun, ozone, model.layered(HEIGHTS, *levels, 1.5), 16, 0.05))
 
 
 if __name__ == "__main__":

@@ -125,6 +125,14 @@ def through_slit(nm: Floats, spectrum: Floats, centres: Floats, fwhm: float) -> 
     return np.where(inside, seen, np.nan)
 
 
+def _monotone(x: Floats, y: Floats, at: Floats) -> Floats:
+    """Interpolate in the logarithm of x without overshoot, and hold the ends."""
+    from scipy.interpolate import PchipInterpolator
+
+    x, first = np.unique(np.log(x), return_index=True)
+    return np.asarray(PchipInterpolator(x, y[first])(np.log(np.clip(at, *np.exp(x[[0, -1]])))))
+
+
 @dataclass(frozen=True)
 class Sky:
     """What does not change from one spectrum to the next."""
@@ -136,7 +144,7 @@ class Sky:
     profile: Profile
     streams: int = 8
     #: Between the wavelengths at which the solver runs; five times as much above 340 nm.
-    spacing: float = 2.0
+    spacing: float = 1.0
 
     @property
     def _powers(self) -> Floats:
@@ -158,34 +166,38 @@ class Sky:
     def diffuse(self, state: State) -> Floats:
         """Return the diffuse irradiance on the ground for a beam of 1.
 
-        Without ozone it is smooth in wavelength, and so is the air mass by which ozone dims it.
-        Those two are solved for and interpolated, and the fine structure of ozone is kept.
+        Without ozone it is smooth in wavelength, and the air mass by which ozone dims it is
+        smooth in the optical depth of that ozone. The solver gives both at a few wavelengths.
         """
         from scipy.interpolate import CubicSpline
 
         count = max(math.ceil(np.ptp(self.nm) / _OZONE_FREE_STEP) + 1, 4)
-        smooth, nodes = np.geomspace(self.nm[0], self.nm[-1], count), self._nodes()
-        clear = self._layers(np.append(smooth, self.nm[nodes]), state)
-        room = ordinates.DEEPEST_ABSORPTION - clear.absorption.sum(axis=1)
-        if room.min() < 1:
+        smooth = np.geomspace(self.nm[0], self.nm[-1], count)
+        room = ordinates.DEEPEST_ABSORPTION - self._layers(smooth, state).absorption.sum(1).max()
+        if room < 1:
             return np.full(self.nm.shape, np.nan)
-        # A trace of ozone defines its air mass where there is none.
-        sections = np.maximum(self.cross_section[:, nodes].T @ self._powers, 1e-22)
-        ozone = sections * self.profile.ozone * (max(state.ozone, 10) * DOBSON)
-        ozone *= np.minimum(room[count:] / ozone.sum(axis=1), 1)[:, None]
-        clear.absorption[count:] += ozone
-        mu = math.cos(math.radians(state.zenith))
-        solved = np.log(
-            ordinates.diffuse(
-                clear, self.profile.heights, mu, state.albedo, state.asymmetry, self.streams
-            )
-        )
+        nodes, ozone = self._probes(state.ozone, room)
+        layers = self._layers(np.append(smooth, self.nm[nodes]), state)
+        layers.absorption[count:] += ozone
+        sun = math.cos(math.radians(state.zenith)), state.albedo, state.asymmetry
+        solved = np.log(ordinates.diffuse(layers, self.profile.heights, *sun, self.streams))
         if not np.isfinite(solved).all():
             return np.full(self.nm.shape, np.nan)
         without = CubicSpline(np.log(smooth), solved[:count])(np.log(self.nm))
-        air_mass = (without[nodes] - solved[count:]) / ozone.sum(axis=1)
-        dimming = np.interp(self.nm, self.nm[nodes], air_mass) * self._ozone_depth(state.ozone)
-        return np.asarray(np.exp(without - dimming))
+        depths, depth = ozone.sum(axis=1), self._ozone_depth(state.ozone)
+        air_mass = (without[nodes] - solved[count:]) / depths
+        if depths.size > 1:
+            air_mass = _monotone(depths, air_mass, depth)
+        return np.asarray(np.exp(without - air_mass * depth))
+
+    def _probes(self, column: float, room: float) -> tuple[NDArray[np.intp], Floats]:
+        """Return where to solve, and the ozone of the layers there, by rising optical depth."""
+        nodes = self._nodes()[::-1]
+        # A trace of ozone defines its air mass where there is none.
+        sections = np.maximum(self.cross_section[:, nodes].T @ self._powers, 1e-22)
+        ozone = sections * self.profile.ozone * (max(column, 10) * DOBSON)
+        depths, first = np.unique(np.minimum(ozone.sum(axis=1), room), return_index=True)
+        return nodes[first], ozone[first] * (depths / ozone[first].sum(axis=1))[:, None]
 
     def _nodes(self) -> NDArray[np.intp]:
         stride = max(round(self.spacing / FINE_STEP), 1)

@@ -26,7 +26,7 @@ from radtrace.propagation.matching import Spectrum
 from radtrace.propagation.quantity import Origin, Quantity, aligned, derive, joint_coords
 from radtrace.propagation.terms import Term
 
-Statistic = Literal["mean", "low", "high", "matches"]
+Statistic = Literal["mean", "low", "high", "matches", "ratio"]
 
 #: With fewer matches than this, a deviation is off by 7 % or more.
 ENOUGH = 100
@@ -229,13 +229,24 @@ class Retrieval:
         )
         return flags.union([Flags(bits, masks), inherited])
 
+    def ratio(self) -> Quantity:
+        """Return data over the model of least misfit, with the uncertainty that judges draws."""
+        ratio = equation(Call("exp", ("misfit",)), {"misfit": self._ratio})
+        return self._finished(ratio.value, list(ratio.terms), ratio.coords)
+
+    def matches(self) -> Quantity:
+        """Return how many draws were kept; by likelihood, how many they are worth."""
+        return self._finished(gather(self._packed, {_PACKED: indices(1)}), [], self._coords)
+
+    @property
+    def _coords(self) -> coordinates.Coords:
+        return coordinates.without(joint_coords(self._parents), [self._along])
+
     def result(
         self, output: Expression, variables: Mapping[str, Quantity], statistic: Statistic
     ) -> Quantity:
         """Return a statistic, over the kept draws, of an equation in the parameters."""
-        coords = coordinates.without(joint_coords(self._parents), [self._along])
-        if statistic == "matches":
-            return self._finished(gather(self._packed, {_PACKED: indices(1)}), [], coords)
+        coords = self._coords
         frame = Quantity("the retrieval", gather(self._packed, {_PACKED: indices(0)}), coords)
         own = aligned([frame, *variables.values()])[1:]
         extra = {d: a for q in own for d, a in q.axes.items() if d not in frame.axes}

@@ -1,6 +1,5 @@
 """Retrieval of parameters from a spectrum, by drawing them from ranges."""
 
-from collections.abc import Collection
 from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat, StrictInt
@@ -42,8 +41,8 @@ class Retrieve(Step):
             )
         data = self.operand(context, "of")
         retrieval = Retrieval(data, model, variables, self.along, self._search(context))
-        if self.statistic == "matches":
-            return retrieval.result(0.0, {}, self.statistic)
+        if self.statistic in ("matches", "ratio"):
+            return retrieval.matches() if self.statistic == "matches" else retrieval.ratio()
         output, own = self._equation(context, "output", self.output or "0")
         if not self.parameters.keys() & set(expressions.names(output)):
             raise InputError(f"give an output in: {', '.join(self.parameters)}.", "output")

@@ -51,7 +51,7 @@ class ClearSky(Step):
     albedo: Text = "0"
     aerosol_height: Annotated[float, Field(ge=0.2)] = 1.5
     streams: Annotated[StrictInt, Field(ge=4, le=32, multiple_of=2)] = 8
-    spacing: PositiveFloat = Field(2.0, description="Between the wavelengths of the solver, in nm.")
+    spacing: PositiveFloat = Field(1.0, description="Between the wavelengths of the solver, in nm.")
 
     def apply(self, context: Context) -> Quantity:
         """Model the spectrum."""
