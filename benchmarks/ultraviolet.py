@@ -13,16 +13,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 import radtrace as rt
 from radtrace.simulation.direct_sun import truths, write_spectra
 
 NM = np.arange(300, 401.0)
-MODES = {
-    "tolerance 1": {"constants.tolerance": 1},
-    "tolerance 2": {},
-    "likelihood": {"constants.likelihood": 1},
-}
+MODES = {"likelihood": {"constants.likelihood": 1}, "tolerance": {}}
 
 
 def timed(title: str, out: Path, *words: str) -> xr.Dataset:
@@ -72,4 +69,5 @@ def coverage(folder: Path, count: int) -> None:
 if __name__ == "__main__":
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
     speed(Path(sys.argv[1]))
-    coverage(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 1000)
+    with threadpool_limits(1):
+        coverage(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 1000)

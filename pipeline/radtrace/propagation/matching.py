@@ -17,7 +17,7 @@ Model = Callable[[Array, Array], Array]
 
 #: A sample whose relative uncertainty is larger has no logarithm worth the name.
 NOISIEST = 0.2
-_BATCH, _ADAPTATIONS, _FIRST_LOOK = 2048, 3, 5
+_BATCH, _LARGE_BATCH, _ADAPTATIONS, _SCOUTS = 2048, 8192, 3, 100
 # Heavy tails, and a share of draws from the whole range, keep the weights bounded.
 _DOF, _DEFENSIVE, _WIDENING = 4, 0.125, 1.2
 
@@ -72,29 +72,45 @@ class Spectrum:
         return found.x, np.linalg.inv(found.jac.T @ found.jac)
 
 
-def _points(dimensions: int, seed: int, most: int) -> Iterator[Array]:
+def _points(dimensions: int, seed: int, most: int, batch: int) -> Iterator[Array]:
     """Yield batches of evenly spread random points. Every spectrum gets the same."""
     from scipy.stats import qmc
 
     engine = qmc.Sobol(dimensions, seed=seed)
-    for start in range(0, most, _BATCH):
-        yield np.clip(engine.random(_BATCH)[: most - start], 1e-12, 1 - 1e-12)
+    for start in range(0, most, batch):
+        yield np.clip(engine.random(batch)[: most - start], 1e-12, 1 - 1e-12)
+
+
+def _box(matches: Array) -> Callable[[Array], Array]:
+    """Return a map of the unit cube onto a box along the matches, twice as wide as they lie."""
+    axes = np.linalg.eigh(np.atleast_2d(np.cov(matches.T)))[1]
+    along = matches @ axes
+    low, width = along.min(axis=0), np.ptp(along, axis=0)
+    if np.prod(2 * width) >= 1:
+        return np.asarray
+    return lambda points: (low + width * (2 * points - 0.5)) @ axes.T
 
 
 def accepted(spectrum: Spectrum, tolerance: float, wanted: int, most: int, seed: int) -> Kept:
     """Keep the draws whose ratio to the data is within the tolerance at every sample."""
     limits = tolerance * np.sqrt(np.diagonal(spectrum.covariance))
     # A few samples turn down nearly all draws, and save computing the rest.
-    few = np.linspace(0, limits.size - 1, _FIRST_LOOK).astype(int)
-    kept = []
-    for draws in _points(spectrum.parameters, seed, most):
-        for samples in (few, slice(None)):
+    spread = np.linspace(0, limits.size - 1, 7).astype(int)
+    looks: list[Array | slice] = [spread[[3]], spread[[0, 6]], spread[[1, 2, 4, 5]], slice(None)]
+    matches, box = np.empty((0, spectrum.parameters)), None
+    for draws in _points(spectrum.parameters, seed, most, _LARGE_BATCH):
+        if box:
+            draws = box(draws)
+            draws = draws[((draws >= 0) & (draws <= 1)).all(axis=1)]
+        for samples in looks:
             ratios = np.expm1(spectrum.misfit(draws, samples))
             draws = draws[(abs(ratios) <= limits[samples]).all(axis=1)]
-        kept.append(draws)
-        if sum(map(len, kept)) >= wanted:
+        matches = np.concatenate([matches, draws])[:wanted]
+        if len(matches) == wanted:
             break
-    matches = np.concatenate(kept)[:wanted]
+        if not box and len(matches) >= _SCOUTS:
+            # Draws far from these would be wasted. The rest are still spread evenly.
+            box = _box(matches)
     return Kept(matches, len(matches))
 
 
@@ -121,7 +137,7 @@ def _normalised(logarithms: Array) -> Array:
 def weighted(spectrum: Spectrum, wanted: int, most: int, seed: int) -> Kept:
     """Draw from the posterior, by importance sampling that adapts itself to it."""
     centre, spread = spectrum.best()
-    batches = _points(spectrum.parameters + 3, seed, most + _ADAPTATIONS * _BATCH)
+    batches = _points(spectrum.parameters + 3, seed, most + _ADAPTATIONS * _BATCH, _BATCH)
     for _ in range(_ADAPTATIONS):
         draws, logarithms = _proposed(spectrum, next(batches), centre, spread)
         weights = _normalised(logarithms)
