@@ -36,7 +36,9 @@ def speed(folder: Path) -> None:
     sky = timed("clear sky", folder / "sky", "clear-sky", "--method", "mc", "--draws", "500")
     sky = sky.sel(wavelength=[300, 400])
     mean = sky["global_irradiance_mc_mean"].values
-    print("  mean", mean.round(2), "u in %", (100 * sky["u_global_irradiance"].values / mean).round(1))
+    print(
+        "  mean", mean.round(2), "u in %", (100 * sky["u_global_irradiance"].values / mean).round(1)
+    )
     noon = pd.DataFrame([{"ozone": 340, "alpha": 1.3, "beta": 0.08, "zenith": 40}])
     scan = write_spectra(folder / "noon.csv", noon, NM, seed=0)
     found = timed("retrieval", folder / "noon", "direct-sun", "--input", f"scan={scan}")

@@ -34,7 +34,10 @@ def cross_section(data: Path) -> np.ndarray:
     """Return a parabola in temperature up to 345 nm, and the values at 295 K beyond."""
     warm, cold = (xr.load_dataset(data / f"cross_sections/O3_{n}.nc") for n in (1, 2))
     rows = [
-        [model.regridded(d["wavelength"].values, r, GRID) for r in d.cross_section_parameters.values]
+        [
+            model.regridded(d["wavelength"].values, r, GRID)
+            for r in d.cross_section_parameters.values
+        ]
         for d in (warm, cold)
     ]
     t = cold["temperature"].values - model.REFERENCE_TEMPERATURE

@@ -44,7 +44,9 @@ def trapezoid(x: Array, low: float, high: float, weight: Callable[[Array], Array
     return result
 
 
-def _rows(x: Array, data: Array, *tables: Array) -> Iterator[tuple[tuple[int, ...], Array, list[Array]]]:
+def _rows(
+    x: Array, data: Array, *tables: Array
+) -> Iterator[tuple[tuple[int, ...], Array, list[Array]]]:
     """Yield each spectrum's place, its samples in rising order, and its row of every array."""
     arrays = (x, *tables, data)
     shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
@@ -86,7 +88,9 @@ def _beyond(
     return np.asarray(trapezoid(x, start, end, np.ones_like) * scale)
 
 
-def _faults(largest_step: float, start: float, x: Array, data: Array, *tables: Array) -> list[Array]:
+def _faults(
+    largest_step: float, start: float, x: Array, data: Array, *tables: Array
+) -> list[Array]:
     shape = np.broadcast_shapes(*(array.shape[:-1] for array in (x, data, *tables)))
     result = np.zeros(shape)
     for place, _, (nm, _, grid) in _rows(x, data, *tables):

@@ -126,7 +126,10 @@ def _proposed(spectrum: Spectrum, points: Array, centre: Array, spread: Array) -
     draws = np.where(points[:, [-3]] < _DEFENSIVE, even, draws)
     draws = draws[((draws >= 0) & (draws <= 1)).all(axis=1)]
     density = np.reshape(stats.multivariate_t(centre, shape, _DOF).pdf(draws), -1)
-    return [draws, -spectrum.chi_squared(draws) / 2 - np.log(_DEFENSIVE + (1 - _DEFENSIVE) * density)]
+    return [
+        draws,
+        -spectrum.chi_squared(draws) / 2 - np.log(_DEFENSIVE + (1 - _DEFENSIVE) * density),
+    ]
 
 
 def _normalised(logarithms: Array) -> Array:
@@ -160,7 +163,7 @@ def piled(draws: Array) -> Array:
     """Return, for each parameter, whether its draws are densest at a bound."""
     near = draws.std(axis=0) / 4
     # Within this distance lie 7 % of an even spread, and 12 % of a Gaussian cut at its peak.
-    return np.asarray(np.maximum((draws <= near).mean(0), (1 - draws <= near).mean(0)) > 0.11)
+    return np.asarray(np.maximum((draws <= near).mean(0), (1 - draws <= near).mean(0)) > 0.095)
 
 
 def _root(matrix: Array) -> Array:

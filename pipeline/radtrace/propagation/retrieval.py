@@ -152,7 +152,9 @@ def _text(expression: Expression) -> str:
     """Return a key that is equal only for equal equations."""
     keys: dict[Expression, str] = {}
     for node in expressions.nodes(expression):
-        parts = (node.operation, *map(keys.get, node.arguments)) if isinstance(node, Call) else [node]
+        parts = (
+            (node.operation, *map(keys.get, node.arguments)) if isinstance(node, Call) else [node]
+        )
         keys[node] = digest(*parts)
     return keys[expression]
 
@@ -276,7 +278,9 @@ class Retrieval:
             inner = {self._along: f"{self._along}{MIX}0"}
             terms = [term.renamed(inner).through(gain) for term in self._ratio.terms]
         tied_to = [self._key, *(source for q in self._parents for source in q.sources)]
-        notes = Notes(description=description, source="the retrieval; assumed shared by its spectra")
+        notes = Notes(
+            description=description, source="the retrieval; assumed shared by its spectra"
+        )
         effect = Effect(name, identity(name, tied_to), {"parameter": RANDOM}, notes=notes)
         modes = indices(range(rest.axes[_MODE].size), {_MODE: rest.axes[_MODE]})
         return [*terms, Term(effect, (rest,), {"parameter": modes}, frozenset(extra))]

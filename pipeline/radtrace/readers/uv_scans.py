@@ -178,7 +178,9 @@ def _from_table(
         return gathered(list(_row_scans(table, roles, nm, values[0])), own, {})
     where = [f"{table.source}, column {index + 1}" for index in columns]
     times = [_utc(table.names[index], table.source) for index in columns]
-    return gathered([Scan(w, nm, v, t) for w, v, t in zip(where, values, times, strict=True)], own, {})
+    return gathered(
+        [Scan(w, nm, v, t) for w, v, t in zip(where, values, times, strict=True)], own, {}
+    )
 
 
 def _row_scans(table: Table, roles: dict[str, int], nm: Floats, values: Floats) -> Iterator[Scan]:

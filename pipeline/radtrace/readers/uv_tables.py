@@ -72,7 +72,9 @@ def _wavelengths(table: Table) -> xr.Dataset:
 
 
 def _solar(table: Table) -> xr.Dataset:
-    solar = _on_wavelengths(table, "solar_wavelength", solar=(_column(table, 1), uv_units.MILLIWATT))
+    solar = _on_wavelengths(
+        table, "solar_wavelength", solar=(_column(table, 1), uv_units.MILLIWATT)
+    )
     # The sun is known well enough to tell the power of ten of any units.
     nm, values = solar["solar_wavelength"].values, solar["solar"].values
     inside = (nm >= 280) & (nm <= 500)

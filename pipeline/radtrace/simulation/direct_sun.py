@@ -20,7 +20,11 @@ def built_in_sky() -> Sky:
     """Return the model with the tables that are installed."""
     solar, ozone, levels = (
         read_uv_table(resource("data", "uv", f"{name}.csv"), kind)
-        for name, kind in (("solar", "solar"), ("ozone", "cross-section"), ("atmosphere", "profile"))
+        for name, kind in (
+            ("solar", "solar"),
+            ("ozone", "cross-section"),
+            ("atmosphere", "profile"),
+        )
     )
     temperature, air, density = levels["profile"].values
     profile = layered(levels["height"].values, temperature, air, density, 1.5)
@@ -39,7 +43,9 @@ def _measured(sky: Sky, state: State, nm: Floats, rng: np.random.Generator) -> F
         zenith=state.zenith + rng.uniform(-0.2, 0.2), pressure=rng.normal(state.pressure, 5)
     )
     sky = replace(sky, cross_section=sky.cross_section * rng.normal(1, 0.02))
-    seen = through_slit(sky.nm, sky.spectrum("direct_normal", true), nm + rng.uniform(-0.05, 0.05), 1)
+    seen = through_slit(
+        sky.nm, sky.spectrum("direct_normal", true), nm + rng.uniform(-0.05, 0.05), 1
+    )
     sun = rng.uniform(0.95, 1.05) * rng.normal(1, 0.01, nm.size)
     response = rng.normal(1, 0.03) * (1 + rng.normal(0, 0.01) * (nm - 350) / 50)
     signal = seen * sun * response

@@ -81,7 +81,9 @@ class ClearSky(Step):
         fwhm = self.term(context, "fwhm")
         value = number(fwhm.value)
         if value is None or fwhm.terms or not 0 <= value <= 20:
-            raise InputError("give the slit as one number from 0 to 20 nm, without effects.", "fwhm")
+            raise InputError(
+                "give the slit as one number from 0 to 20 nm, without effects.", "fwhm"
+            )
         return value
 
     def _table(self, context: Context, key: str, rows: tuple[int, ...]) -> tuple[Array, Array]:
