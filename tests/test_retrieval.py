@@ -140,7 +140,9 @@ def test_the_parabola_in_ozone_stands_for_the_full_model(tmp_path):
     true = {"ozone": 270, "alpha": 1, "beta": 0.1}
     spectra = pd.DataFrame([{**true, "zenith": 60}])
     scan = write_spectra(tmp_path / "a.csv", spectra, np.arange(300, 401.0, 4), seed=None)
-    pinned = {f"{n}_{end}": v + d for n, v in true.items() for end, d in (("min", 0), ("max", 1e-6))}
+    pinned = {
+        f"{n}_{end}": v + d for n, v in true.items() for end, d in (("min", 0), ("max", 1e-6))
+    }
     level = rt.run("direct-sun", {"scan": scan}, set=uv.constants(**pinned))["L2"]
     np.testing.assert_allclose(level["ratio"], 1, atol=1e-3)
 

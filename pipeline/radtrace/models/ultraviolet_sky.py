@@ -110,7 +110,9 @@ def regridded(nm: Floats, values: Floats, grid: Floats) -> Floats:
     near = slice(max(int(np.searchsorted(nm, edges[0])) - 1, 0), None)
     sums = np.interp(edges, nm[near], cumulative_trapezoid(values[near], nm[near], initial=0))
     widths = np.diff(edges)
-    return np.divide(np.diff(sums), widths, out=np.interp(grid, nm, values), where=widths > 0)
+    means: Floats = np.interp(grid, nm, values)
+    np.divide(np.diff(sums), widths, out=means, where=widths > 0)
+    return means
 
 
 def through_slit(nm: Floats, spectrum: Floats, centres: Floats, fwhm: float) -> Floats:

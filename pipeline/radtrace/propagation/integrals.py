@@ -26,7 +26,7 @@ def action_at(x: Array, grid: Array, action: Array) -> Array:
     left, right = action[cell], action[cell + 1]
     positive = (left > 0) & (right > 0)
     ratio = np.where(positive, right, 1) / np.where(positive, left, 1)
-    return np.where(positive, left * ratio**share, left + share * (right - left))
+    return np.asarray(np.where(positive, left * ratio**share, left + share * (right - left)))
 
 
 def trapezoid(x: Array, low: float, high: float, weight: Callable[[Array], Array]) -> Array:
@@ -64,7 +64,7 @@ def _weights(rule: Callable[..., Array], x: Array, data: Array, *tables: Array) 
     result = np.full((*shape, x.shape[-1]), np.nan)
     for place, order, own in _rows(x, data, *tables):
         result[place] = 0
-        result[(*place, order)] = rule(*own)
+        result[place][order] = rule(*own)
     return [result]
 
 
