@@ -135,12 +135,18 @@ def test_a_table_without_units_says_how_it_was_read(tmp_path, scale, taken):
     ],
 )
 def test_a_scan_that_falls_short_is_flagged(tmp_path, nm, meanings):
-    level = index(uv.spectrum(tmp_path / "a.csv", nm))
+    inputs = {"scan": uv.spectrum(tmp_path / "a.csv", nm)}
+    level = rt.run("uv-index", inputs, set={"inputs.scan.options.zenith": 30})["L3"]
     level = level[["uv_index", "uv_index_flags"]].compute()
     level["uv_index"].attrs["ancillary_variables"] = "uv_index_flags"
     known = level["uv_index_flags"].attrs["flag_meanings"].split()
     assert {name for name in known if flagged(level, "uv_index", name).all()} == meanings
     assert level["uv_index"].isnull().all() == ("undefined_result" in meanings)
+
+
+def test_a_short_scan_without_a_zenith_angle_says_what_was_assumed(tmp_path):
+    with pytest.warns(rt.InputWarning, match="45° is assumed"):
+        read_uv_scan(uv.spectrum(tmp_path / "a.csv", NM[:71]), assumed_zenith=45)
 
 
 def test_any_action_spectrum_weights_l2_and_leaves_the_index(tmp_path):

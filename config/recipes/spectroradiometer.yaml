@@ -59,6 +59,7 @@ effects:
 
 levels:
   L1:
+    sun_zenith: {equation: scan.sun_zenith, units: degree, long_name: zenith angle of the sun}
     # A certificate has few wavelengths, between which the logarithm is the smoother curve.
     certified_log: {equation: log(lamp_irradiance), keep: false}
     lamp_log:

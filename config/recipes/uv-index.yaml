@@ -96,6 +96,7 @@ effects:
 
 levels:
   L1:
+    sun_zenith: {equation: scan.sun_zenith, units: degree, long_name: zenith angle of the sun}
     net: {equation: signal - dark, keep: false}
     unlit: {equation: "where(net == net, is_raw * (scan_wavelength < stray_below), nan)", keep: false}
     unlit_net: {equation: unlit * net, keep: false}

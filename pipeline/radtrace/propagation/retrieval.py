@@ -133,7 +133,7 @@ class _Problem:
     ) -> list[Array]:
         """Return a statistic of the output; for the mean, also the factors of its error."""
         packed, *arrays_left = arrays
-        if packed[1] < 2:
+        if not packed[1] >= 2:
             return []
         draws = packed[2:].reshape(-1, len(self.search.ranges))
         draws = draws[np.isfinite(draws[:, 0])]
@@ -146,6 +146,11 @@ class _Problem:
         gain = np.zeros((len(used), arrays_left[0].size))
         gain[:, spectrum.used] = used
         return [results.mean(axis=0), gain, rest]
+
+
+def _as_bits(faults: Array) -> Array:
+    # A search that met a singular matrix has no matches at all.
+    return np.nan_to_num(faults, nan=1)
 
 
 def _text(expression: Expression) -> str:
@@ -224,7 +229,7 @@ class Retrieval:
         meanings = ["too_few_matches", "poor_fit", *(f"{n}_at_bound" for n in self._search.ranges)]
         masks = {meaning: 1 << bit for bit, meaning in enumerate(meanings)}
         dtype = np.min_scalar_type(max(masks.values()))
-        bits = apply(np.asarray, gather(self._packed, {_PACKED: indices(0)}), dtype=dtype)
+        bits = apply(_as_bits, gather(self._packed, {_PACKED: indices(0)}), dtype=dtype)
         carried = self._parents[0].flags
         inherited = carried and replace(
             carried, bits=across(carried.bits, [self._along], np.bitwise_or)

@@ -15,7 +15,7 @@ from radtrace.readers.scans import COUNTS, Floats, Scan, gathered, zenith_at
 from radtrace.text import decode, read_text
 
 _N = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?"
-_START = re.compile(r"(?:\b[a-z]{2}\s+)?Integration time is", re.I)
+_START = re.compile(r"(?:\b[a-z]{2}\s+)?Integration\s+time\s+is", re.I)
 _HEADER = re.compile(
     rf"\s*(?P<seconds>{_N})\s+seconds.*?\bdt\s+(?P<dead_time>{_N})\s+cy\s+(?P<cycles>\d+)\s+"
     rf"dh\s+(?P<day>\d+)\s+(?P<month>\d+)\s+(?P<year>\d+)\s.*?"
@@ -32,7 +32,7 @@ def head(path: Path) -> str:
     if not path.is_file():
         return ""
     with path.open("rb") as stream:
-        return stream.read(8192).replace(b"\0", b"").decode("ascii", "ignore")
+        return re.sub(rb"[\x80-\xff]+", b" ", stream.read(8192).replace(b"\0", b"")).decode()
 
 
 def is_brewer(path: Path) -> bool:

@@ -2,6 +2,7 @@
 
 import html
 import re
+import warnings
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,7 +13,7 @@ import xarray as xr
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from radtrace.digests import path_checksum
-from radtrace.errors import InputError
+from radtrace.errors import InputError, InputWarning
 from radtrace.readers import brewer, cf, uv_units, woudc
 from radtrace.readers.base import Reader
 from radtrace.readers.scans import Floats, Scan, gathered, with_times, zenith_at
@@ -25,6 +26,8 @@ _ROLES = {
     "zenith": r"sza|((sun|solar)[_ ])?zenith([_ ]angle)?",
     "wavelength": r"(wavelength|wavelen|wvl|wl|lambda|λ|nm)(\W.*|_.*)?",
 }
+# Beyond this wavelength so little of the UV index is left that the sun's height does not matter.
+_SHORT = 360
 _TUV = re.compile(r"LOWER WVL.*\n((?:(?:[ \t]*[-+.\dE]+){6}[ \t]*\n)+)")
 _TUV_ZENITH = re.compile(r"solar zenith angle =\s*([\d.]+)")
 
@@ -121,6 +124,12 @@ def _with_sun(dataset: xr.Dataset, sun: _Sun, path: Path) -> xr.Dataset:
             "columns time and zenith, or the options 'time' and 'zenith' (or 'latitude' and "
             "'longitude')."
         )
+    if np.isnan(zenith).any() and dataset["scan_wavelength"].max() < _SHORT:
+        message = (
+            f"{path} does not give the sun's zenith angle, on which the extension of a short scan "
+            f"depends; {sun.assumed_zenith:g}° is assumed. Add a column or the option 'zenith'."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
     known = np.where(np.isnan(zenith), sun.assumed_zenith or 0.0, zenith)
     return dataset.assign(sun_zenith=("time", known, {"units": "degree"}))
 
@@ -197,7 +206,10 @@ def _row_scans(table: Table, roles: dict[str, int], nm: Floats, values: Floats) 
         if rows.size < 2:
             raise InputError(f"{where}: this scan has one row. Give each scan one time.")
         time = _utc(stamps[rows[0]], where) if parts else None
-        yield Scan(where, nm[rows], values[rows], time, zenith[rows[0]])
+        stated = zenith[rows][~np.isnan(zenith[rows])]
+        if ((stated < 0) | (stated > 180)).any():
+            raise InputError(f"{where}: a zenith angle of this scan is none. Give 0 to 180°.")
+        yield Scan(where, nm[rows], values[rows], time, next(iter(stated), np.nan))
 
 
 def _from_product(path: Path) -> xr.Dataset:

@@ -60,8 +60,7 @@ class _Table:
 
 def is_woudc(path: Path) -> bool:
     """Return whether a file has the table with which extended CSV starts."""
-    text = head(path)
-    return "#CONTENT" in text.upper() and "WOUDC" in text.upper()
+    return re.search(r'^[\s"]*#CONTENT[\s",;]*$', head(path), re.I | re.M) is not None
 
 
 def _tables(path: Path) -> Iterator[_Table]:

@@ -101,6 +101,8 @@ class ClearSky(Step):
         return labels, values
 
     def _sky(self, context: Context, at: Array, fwhm: float) -> Sky:
+        if np.isnan(at).all():
+            raise InputError("there is no wavelength to model. Check their range.", "at")
         low, high = np.nanmin(at) - fwhm, np.nanmax(at) + fwhm
         tables = {
             "solar": self._table(context, "solar", ()),
