@@ -148,15 +148,17 @@ def weighted(spectrum: Spectrum, wanted: int, most: int, seed: int) -> Kept:
         # Few draws with any weight would shrink the proposal to nothing.
         trust = 1 / (1 + 10 * weights @ weights)
         spread = trust * (weights * (draws - centre).T) @ (draws - centre) + (1 - trust) * spread
-    found = []
+    found, sums = [], np.full(2, -np.inf)
     for points in batches:
         found.append(_proposed(spectrum, points, centre, spread))
-        weights = _normalised(np.concatenate([logarithms for _, logarithms in found]))
-        if 1 / (weights @ weights) >= wanted:
+        # The logarithms of the sums of the weights and of their squares.
+        sums = np.logaddexp(sums, np.logaddexp.reduce(np.outer([1, 2], found[-1][1]), axis=1))
+        if (worth := np.exp(2 * sums[0] - sums[1])) >= wanted:
             break
+    weights = _normalised(np.concatenate([logarithms for _, logarithms in found]))
     chosen = np.searchsorted(np.cumsum(weights), (np.arange(wanted) + 0.5) / wanted)
     draws = np.concatenate([draws for draws, _ in found])
-    return Kept(draws[chosen], min(1 / (weights @ weights), wanted))
+    return Kept(draws[chosen], min(worth, wanted))
 
 
 def piled(draws: Array) -> Array:
