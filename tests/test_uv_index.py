@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import radtrace as rt
-from radtrace.models.sun_zenith import sun_zenith
 from radtrace.propagation.integrals import trapezoid
+from radtrace.readers.scans import zenith_at
 from radtrace.readers.uv_scans import read_uv_scan
 from radtrace.readers.uv_units import irradiance_factor
 from radtrace.resources import resource
@@ -208,7 +208,7 @@ def test_the_trapezoid_rule_is_exact_for_a_line_between_any_limits(steps, low, w
 )
 def test_the_zenith_angle_agrees_with_pvlib(time, north, east):
     peer = pvlib.solarposition.spa_python(pd.DatetimeIndex([time], tz="UTC"), north, east)
-    assert sun_zenith(time, north, east) == pytest.approx(peer["zenith"].iloc[0], abs=0.02)
+    assert zenith_at(time, north, east, "") == pytest.approx(peer["zenith"].iloc[0], abs=0.02)
 
 
 def test_bad_input_is_refused_with_the_remedy(cli, tmp_path):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from radtrace.errors import InputError
 from radtrace.models.sun import earth_sun_distance
-from radtrace.models.sun_zenith import sun_zenith
+from radtrace.models.sun_position import sun_zenith
 
 Floats = NDArray[np.float64]
 
@@ -46,7 +46,7 @@ def zenith_at(time: datetime, latitude: float, longitude: float, where: object) 
         raise InputError(
             f"{where}: latitude {latitude:g}, longitude {longitude:g} is no place. Give degrees."
         )
-    return sun_zenith(time, latitude, longitude)
+    return float(sun_zenith(np.datetime64(time), latitude, longitude))
 
 
 def gathered(scans: Sequence[Scan], units: str, attrs: Mapping[str, str]) -> xr.Dataset:
