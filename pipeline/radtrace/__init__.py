@@ -10,11 +10,14 @@ from radtrace import _obsarray_hook
 from radtrace.errors import ApproximationWarning, InputError, InputWarning
 
 if TYPE_CHECKING:
+    from radtrace.api.archive import reproduce, verify
     from radtrace.api.budgets import budget
     from radtrace.api.effects import add_effect
+    from radtrace.api.exports import export
     from radtrace.api.files import open, run, write  # noqa: A004
     from radtrace.api.monte_carlo import ensemble, monte_carlo, switch_effects
     from radtrace.api.operations import mean, select
+    from radtrace.api.reports import figures, write_report
     from radtrace.api.stages import stage
     from radtrace.readers.base import Reader
 
@@ -26,14 +29,19 @@ __all__ = [
     "add_effect",
     "budget",
     "ensemble",
+    "export",
+    "figures",
     "mean",
     "monte_carlo",
     "open",
+    "reproduce",
     "run",
     "select",
     "stage",
     "switch_effects",
+    "verify",
     "write",
+    "write_report",
 ]
 
 # Imported when first used, so that `radtrace --help` does not wait for xarray and dask.
@@ -50,6 +58,11 @@ _MODULES = {
     "select": "api.operations",
     "stage": "api.stages",
     "write": "api.files",
+    "verify": "api.archive",
+    "reproduce": "api.archive",
+    "export": "api.exports",
+    "figures": "api.reports",
+    "write_report": "api.reports",
 }
 
 

@@ -17,7 +17,7 @@ from radtrace.readers.lazy import Stamp, lazy_variable
 NETCDF_LOCK = threading.RLock()
 
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_ZARR_MARKS = (".zmetadata", ".zgroup", "zarr.json")
+ZARR_MARKS = (".zmetadata", ".zgroup", "zarr.json")
 _READ_AT_ONCE = 1 << 16
 _RANGE = ("valid_range", "valid_min", "valid_max")
 _PACKING = ("dtype", "scale_factor", "add_offset", "_FillValue", "missing_value")
@@ -33,30 +33,33 @@ def is_netcdf(path: Path) -> bool:
 
 def is_zarr(path: Path) -> bool:
     """Return whether a folder is a Zarr group."""
-    return any((path / mark).is_file() for mark in _ZARR_MARKS)
+    return any((path / mark).is_file() for mark in ZARR_MARKS)
 
 
 def read_netcdf(path: Path) -> xr.Dataset:
     """Open a netCDF file. It is closed between reads, so any number can be open at once."""
-    with NETCDF_LOCK, _open(path, engine="netcdf4") as dataset:
+    with NETCDF_LOCK, open_plainly(path) as dataset:
         return _lazily(dataset, Stamp(path), shared=True)
 
 
 def read_zarr(path: Path) -> xr.Dataset:
     """Open a Zarr store."""
-    marks = [path / mark for mark in _ZARR_MARKS if (path / mark).is_file()]
-    return _lazily(_open(path, engine="zarr"), Stamp(path, *marks), shared=False)
+    marks = [path / mark for mark in ZARR_MARKS if (path / mark).is_file()]
+    return _lazily(open_plainly(path), Stamp(path, *marks), shared=False)
 
 
-def _open(path: Path, engine: str) -> xr.Dataset:
+def open_plainly(path: Path, *, decode: bool = True) -> xr.Dataset:
+    """Open a netCDF file or a Zarr store with xarray alone."""
+    engine = "zarr" if path.is_dir() else "netcdf4"
+    options: dict[str, Any] = {"decode_timedelta": False}
+    if not decode:
+        options = {"decode_cf": False, "create_default_indexes": False}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Duplicate dimension names")
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
         try:
-            return xr.open_dataset(
-                path.absolute(), engine=engine, cache=False, decode_timedelta=False
-            )
-        except (OSError, ValueError, KeyError) as error:
+            return xr.open_dataset(path.absolute(), engine=engine, cache=False, **options)
+        except (OSError, ValueError, KeyError, RuntimeError, AttributeError) as error:
             reason = getattr(error, "strerror", None) or str(error).split(". ")[0]
             raise InputError(
                 f"{path} cannot be opened: {reason}. Check that it is whole."
@@ -104,6 +107,13 @@ def _is_whole(numbers: NDArray[Any]) -> bool:
 
 
 def _lazily(dataset: xr.Dataset, stamp: Stamp, *, shared: bool) -> xr.Dataset:
+    try:
+        return _with_lazy_variables(dataset, stamp, shared=shared)
+    except RuntimeError as error:  # Small variables are read at once.
+        raise InputError(f"{stamp.paths[0]} is damaged: {error}. Fetch it again.") from None
+
+
+def _with_lazy_variables(dataset: xr.Dataset, stamp: Stamp, *, shared: bool) -> xr.Dataset:
     variables = {}
     for name, variable in dataset.variables.items():
         dims = [str(dim) for dim in variable.dims]
@@ -111,7 +121,10 @@ def _lazily(dataset: xr.Dataset, stamp: Stamp, *, shared: bool) -> xr.Dataset:
         dims = [dim + "_other" * dims[:i].count(dim) for i, dim in enumerate(dims)]
         plain = xr.Variable(dims, variable._data, variable.attrs, variable.encoding)
         if name in dataset.indexes or variable.dtype.kind not in "fiub":
-            variables[name] = xr.Variable(dims, plain.values, variable.attrs)
+            # Labels that were stored as characters come as objects.
+            is_text = variable.dtype == object and "char_dim_name" in variable.encoding
+            held = plain.values.astype(str) if is_text else plain.values
+            variables[name] = xr.Variable(dims, held, variable.attrs)
             continue
         values = _Values(plain, dataset if shared and variable.size > _READ_AT_ONCE else None)
         if variable.size <= _READ_AT_ONCE:
