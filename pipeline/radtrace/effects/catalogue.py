@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, TypeAdapter
+from pydantic import Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator
 
 from radtrace.effects import forms
+from radtrace.effects.lengths import Measured, measured
 from radtrace.errors import suggest
 
 _Forms = (
@@ -54,7 +55,14 @@ def _respell(given: Any) -> Any:
     return {**given, "form": name}
 
 
-AnyForm = Annotated[_Forms, Field(discriminator="form"), BeforeValidator(_respell)]
+def _read(given: Any, plain: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(given, Measured):
+        return given
+    given = _respell(given)
+    return (isinstance(given, dict) and measured(given)) or plain(given)
+
+
+AnyForm = Annotated[_Forms, Field(discriminator="form"), WrapValidator(_read)]
 
 _ADAPTER: TypeAdapter[forms.Form] = TypeAdapter(AnyForm)
 

@@ -6,7 +6,15 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AliasChoices, BaseModel, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import (
+    AliasChoices,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    WithJsonSchema,
+    model_validator,
+)
 
 from radtrace.digests import digest
 from radtrace.errors import InputError
@@ -16,6 +24,11 @@ Floats = NDArray[np.float64]
 
 Count = Annotated[int, Field(ge=1)]
 Length = Annotated[float, Field(gt=0)]
+#: Shows in the schema that a recipe may give units; see `lengths`.
+_OR_WITH_UNITS = WithJsonSchema(
+    {"anyOf": [{"type": "number", "exclusiveMinimum": 0}, {"type": "string", "pattern": "^[0-9.]"}]}
+)
+Distance = Annotated[Length, _OR_WITH_UNITS]
 Coefficient = Annotated[float, Field(ge=-1, le=1)]
 Period = Annotated[int, Field(ge=1, validation_alias=AliasChoices("period", "L"))]
 
@@ -117,7 +130,7 @@ class Triangle(Form):
     """max(0, 1 - d/n): the errors of a running mean of `n` elements."""
 
     form: Literal["triangle_relative"] = "triangle_relative"
-    n: Length
+    n: Distance
 
     def _apart(self, p: Positions, q: Positions) -> Any:
         return np.maximum(0.0, 1 - abs(p - q) / self.n)
@@ -132,7 +145,7 @@ class ExponentialDecay(Form):
     """exp(-d/length)."""
 
     form: Literal["exponential_decay"] = "exponential_decay"
-    length: Length
+    length: Distance
 
     def _apart(self, p: Positions, q: Positions) -> Any:
         return np.exp(-abs(p - q) / self.length)
@@ -147,7 +160,7 @@ class Rectangle(Form):
     """`rmax` inside fixed blocks of `size` elements; without `size`, everywhere."""
 
     form: Literal["rectangle_absolute"] = "rectangle_absolute"
-    size: Count | None = None
+    size: Annotated[Count, _OR_WITH_UNITS] | None = None
     offset: int = 0
     rmax: Annotated[float, Field(ge=0, le=1)] = 1.0
 
@@ -218,8 +231,8 @@ class RepeatingRectangles(Form):
 
 class _Bell(Form):
     always_valid = False
-    n: Length
-    sigma: Length
+    n: Distance
+    sigma: Distance
 
     @model_validator(mode="before")
     @classmethod

@@ -19,6 +19,7 @@ from radtrace.propagation.lazy.fields import (
     Constant,
     Field,
     Region,
+    Span,
     align,
     apply,
     as_span,
@@ -28,6 +29,8 @@ from radtrace.propagation.lazy.fields import (
 from radtrace.propagation.lazy.indexing import known, rename
 
 MIX, MEAN, WINDOW = "#", "@", "%"
+#: Marks the window index of cells that list their rows and columns.
+LISTED = f"_cell{WINDOW}"
 _MARK = re.compile(f"[{MIX}{MEAN}{WINDOW}]")
 
 #: A sum longer than these is spread over tiles.
@@ -100,31 +103,49 @@ class Correlated(Field):
     def __init__(self, child: Field, form: Form, sources: Constant, targets: Constant) -> None:
         self.form, self.sources, self.targets = form, sources, targets
         self._others = tuple(dim for dim in child.dims if dim not in sources.axes)
-        axes = {**{dim: child.axes[dim] for dim in self._others}, **targets.axes}
+        # Along these, such as bands of different pixel sizes, each element has its own positions.
+        self._each = tuple(dim for dim in sources.dims if dim in targets.axes)
+        self._from = tuple(dim for dim in sources.dims if dim not in self._each)
+        self._to = tuple(dim for dim in targets.dims if dim not in self._each)
+        held = {**child.axes, **targets.axes}
+        axes = {dim: held[dim] for dim in (*self._each, *self._others, *self._to)}
         super().__init__(axes, [child], (form.key, sources.token, targets.token))
 
-    def _near(self, region: Region) -> tuple[Array, Region]:
-        targets = cut(self.targets.values, region[len(self._others) :])
-        places = np.nonzero(self.form.within_reach(self.sources.values, targets))
-        return targets, tuple(as_span(along) if along.size else range(1) for along in places)
+    def _positions(self, side: Constant, dims: tuple[str, ...], spans: Mapping[str, Span]) -> Array:
+        values = align(cut(side.values, side.cover(spans)), side.dims, self._each + dims)
+        return values.reshape(-1, *values.shape[len(self._each) :])
+
+    def _near(self, region: Region) -> tuple[Array, dict[str, Span]]:
+        spans = dict(zip(self.dims, region, strict=True))
+        targets = self._positions(self.targets, self._to, spans)
+        sources = self._positions(self.sources, self._from, spans)
+        places = np.nonzero(np.any(list(map(self.form.within_reach, sources, targets)), axis=0))
+        near = (as_span(along) if along.size else range(1) for along in places)
+        return targets, spans | dict(zip(self._from, near, strict=True))
 
     def needs(self, region: Region) -> list[Region]:
         """Return the region, widened by the reach of the form."""
-        spans = dict(zip(self._others, region, strict=False))
-        spans |= zip(self.sources.dims, self._near(region)[1], strict=True)
-        return [self.children[0].cover(spans)]
+        return [self.children[0].cover(self._near(region)[1])]
 
     def compute(self, region: Region, *arrays: Any) -> Array:
         """Apply the form."""
         targets, near = self._near(region)
-        sources = cut(self.sources.values, near).ravel()
-        values = align(arrays[0], self.children[0].dims, self._others + self.sources.dims)
-        values = values.reshape(-1, sources.size)
-        bad = ~np.isfinite(values)
-        result = self.form.apply(np.where(bad, 0.0, values), sources, targets.ravel())
-        if bad.any():
-            result[self.form.apply(bad * 1.0, sources, targets.ravel()) != 0] = np.nan
+        sources = self._positions(self.sources, self._from, near)
+        order = self._each + self._others + self._from
+        values = align(arrays[0], self.children[0].dims, order)
+        values = np.broadcast_to(values, [len(near[dim]) for dim in order])
+        results = list(
+            map(self._apply, values.reshape(len(sources), -1, sources[0].size), sources, targets)
+        )
+        result = np.stack(results) if self._each else results[0]
         return result.reshape(tuple(map(len, region)))
+
+    def _apply(self, values: Array, sources: Array, targets: Array) -> Array:
+        sources, targets, bad = sources.ravel(), targets.ravel(), ~np.isfinite(values)
+        result = self.form.apply(np.where(bad, 0.0, values), sources, targets)
+        if bad.any():
+            result[self.form.apply(bad * 1.0, sources, targets) != 0] = np.nan
+        return result
 
 
 class _Move(NamedTuple):
@@ -155,13 +176,18 @@ def _sum_move(index: str, free: set[str], factors: list[Field], links: list[Link
 
 
 def _form_move(link: Link, free: set[str], factors: list[Field], links: list[Link]) -> _Move | None:
-    over = frozenset(link.left.dims)
+    each = link.left.axes.keys() & link.right.axes.keys()
+    over = frozenset(link.left.axes.keys() - each)
+    # Many short sums are faster as one stack of small matrices.
+    if each and extent({dim: link.left.axes[dim] for dim in over}) <= LONG_MEAN:
+        return None
     bucket = [f for f in factors if over & f.axes.keys()]
     axes = joint_axes(bucket)
     shared = sum(bool(over & other.dims) for other in links) > 1
-    if not over or not over <= free & axes.keys() or shared or axes.keys() & link.right.dims:
+    clash = (axes.keys() & link.right.dims) - each
+    if not over or not over <= free & axes.keys() or shared or clash:
         return None
-    result = extent({dim: axis for dim, axis in axes.items() if dim not in over}) * link.right.size
+    result = extent({d: a for d, a in axes.items() if d not in link.left.axes}) * link.right.size
     # Forms applied one on top of the other would need their reach in both directions at once.
     nested = any(isinstance(f, Correlated) for f in bucket)
     return _Move((max(result, extent(axes)), nested, 0, result), over, bucket, [link], result)

@@ -1,12 +1,13 @@
 """Variances and covariances of components: J C Jᵀ, without forming J or C."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from radtrace.propagation.contraction import Link, contract, is_inner
 from radtrace.propagation.lazy.algebra import ZERO, total
-from radtrace.propagation.lazy.fields import Array, Constant, Field, apply, number
+from radtrace.propagation.lazy.fields import Array, Constant, Field, align, apply, number
 from radtrace.propagation.lazy.indexing import rename
 from radtrace.propagation.terms import Term
 
@@ -46,13 +47,20 @@ def _pair(a: Term, b: Term, weight: float) -> Field:
     links = [
         Link(a.effect.forms[dim], a.positions[dim], b.positions[dim]) for dim in a.effect.operators
     ]
-    while names := next(filter(None, map(_coinciding, links)), None):
+    names = _same_cells(a, b)
+    while names := names or next(filter(None, map(_coinciding, links)), {}):
         factors = [rename(factor, names) for factor in factors]
-        links = [link.renamed(names) for link in links]
+        links, names = [link.renamed(names) for link in links], {}
     links = [link for link in links if link.left.token != link.right.token]
     if any(number(link.dense()) == 0 for link in links):
         return ZERO
     return contract(factors, links)
+
+
+def _same_cells(a: Term, b: Term) -> dict[str, str]:
+    """Return the indices of cells that share no error with each other."""
+    own = {token: index for index, token in a.apart.items() if is_inner(index)}
+    return {index: own[t] for index, t in b.apart.items() if t in own and is_inner(index)}
 
 
 def _coinciding(link: Link) -> dict[str, str]:
@@ -62,7 +70,15 @@ def _coinciding(link: Link) -> dict[str, str]:
         return {}
     names = {b: a for a, b in zip(left.dims, right.dims, strict=True) if a != b}
     fits = all(is_inner(a) and is_inner(b) and a not in names for b, a in names.items())
-    return names if fits and is_distinct(left) else {}
+    return names if names and fits and _is_distinct_along(left, list(names.values())) else {}
+
+
+def _is_distinct_along(positions: Constant, dims: Sequence[str]) -> bool:
+    """Return whether no source element occurs twice while the other indices stay as they are."""
+    others = [dim for dim in positions.dims if dim not in dims]
+    length = math.prod(positions.axes[dim].size for dim in dims)
+    rows = np.sort(align(positions.values, positions.dims, (*others, *dims)).reshape(-1, length))
+    return not ((rows[:, 1:] == rows[:, :-1]) & (rows[:, 1:] >= 0)).any()
 
 
 def is_distinct(positions: Constant) -> bool:

@@ -7,11 +7,14 @@ from functools import partial
 
 import numpy as np
 
+from radtrace.effects.catalogue import FORMS
 from radtrace.effects.effect import Effect
-from radtrace.effects.forms import BySeparation, Form, Matrix, Tabulated
+from radtrace.effects.forms import RANDOM, BySeparation, Form, LabelledBlocks, Matrix, Tabulated
+from radtrace.effects.lengths import Measured
 from radtrace.effects.validity import check_definite, tidy_matrix
 from radtrace.errors import InputError
 from radtrace.propagation import coordinates, expressions, units
+from radtrace.propagation.distances import on_coordinate
 from radtrace.propagation.elementwise import equation
 from radtrace.propagation.lazy.fields import Array, Axis, Constant, Field, apply, arrange
 from radtrace.propagation.lazy.graph import compute
@@ -159,6 +162,24 @@ def _rows(table: Quantity, rows: str, quantity: Quantity, dim: str) -> Array:
     return found
 
 
+def _labelled(table: Quantity, quantity: Quantity, dim: str) -> Constant:
+    """Return labels that differ along other dimensions, as positions of a random form."""
+    table.axis(dim)
+    fitted, table = aligned([quantity, table])
+    if fitted.value.shape != quantity.value.shape or table.axes.keys() - quantity.axes.keys():
+        raise InputError(f"'{table.name}' is not on the grid of '{quantity.name}'. Cut both alike.")
+    (labels,) = compute(table.value)
+    if not ((labels == labels.round()) & (labels >= 0) & (labels < 1 << 31)).all():
+        raise InputError(f"the labels in '{table.name}' must be whole numbers from 0.")
+    axes = {d: quantity.axes[d] for d in table.dims}
+    for other in (d for d in table.dims if d != dim):
+        first = labels.take([0], list(axes).index(other))
+        if (labels == first).all():
+            labels = first.squeeze(list(axes).index(other))
+            del axes[other]
+    return indices(labels, axes)
+
+
 def bind(effect: Effect, quantity: Quantity, lookup: Lookup) -> tuple[Effect, dict[str, Constant]]:
     """Return an effect with its forms read and checked, and its positions in the quantity."""
     forms, defects, positions = dict(effect.forms), {}, {}
@@ -167,13 +188,22 @@ def bind(effect: Effect, quantity: Quantity, lookup: Lookup) -> tuple[Effect, di
             continue
         if dim not in quantity.axes:
             # The user cut the Dataset down to one element of this dimension.
+            if isinstance(form, Measured):
+                raise InputError(f"'{dim}' has been cut away. Declare the effect before that.")
             positions[dim] = indices(quantity.coords[dim + coordinates.SOURCE_INDEX].values)
             continue
         places = quantity.positions(dim)
-        if isinstance(form, Tabulated):
+        if isinstance(form, LabelledBlocks) and len((table := lookup(form.variable)).dims) > 1:
+            forms[dim], positions[dim] = RANDOM, _labelled(table, quantity, dim)
+            continue
+        if isinstance(form, Measured):
+            forms[dim], places = on_coordinate(form, quantity.coords, dim)
+        elif isinstance(form, Tabulated):
             forms[dim], places = tabulated(form, lookup(form.variable), quantity, dim)
         positions[dim] = indices(places, {dim: Axis(places.size, quantity.axes[dim].chunk)})
-        if not effect.summarises and (least := check_definite(forms[dim], np.ptp(places) + 1)):
+        if effect.summarises or FORMS.get(form.form, type(form)).always_valid:
+            continue
+        if least := check_definite(forms[dim], np.ptp(places) + 1):
             defects[dim] = least
     return replace(effect, forms=forms, defects=defects), positions
 
@@ -185,10 +215,11 @@ def attach(
     positions: Mapping[str, Constant],
     *,
     relative: bool = False,
+    apart: Mapping[str, str] | None = None,
 ) -> Quantity:
     """Return a quantity with one more source of error, which may be `relative` to its value."""
     warn_if_sampled(quantity)
-    term = Term(effect, (), positions).scaled(*factors)
+    term = Term(effect, (), positions, apart=apart or {}).scaled(*factors)
     return replace(
         quantity,
         terms=collect([*quantity.terms, term.scaled(quantity.value) if relative else term]),

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from radtrace.effects.forms import RANDOM, SYSTEMATIC, Form
-from radtrace.propagation.contraction import MEAN, MIX, extent, is_inner, summed
+from radtrace.propagation.contraction import LISTED, MEAN, MIX, extent, is_inner, summed
 from radtrace.propagation.covariance import covariance, is_distinct, variance
 from radtrace.propagation.lazy.fields import (
     Array,
@@ -25,7 +25,8 @@ from radtrace.propagation.terms import Term, entries
 Kind = Literal["random", "systematic", "structured"]
 KINDS: tuple[Kind, ...] = ("random", "systematic", "structured")
 
-_SAMPLED_PIXELS, _SAMPLED_IN_MEAN = 64, 1024
+_SAMPLED_PIXELS, _SAMPLED_IN_MEAN, _SAMPLED_IN_CELL = 64, 1024, 25
+_EFFORT = 1e8
 
 
 class Along(NamedTuple):
@@ -92,7 +93,10 @@ def _along(terms: Sequence[Term], dim: str) -> Along:
             ]
         )
         by_effect.setdefault(related, set()).update((d, _rows(p, dim)) for d, p in own.items())
-    independent = all(any(f.is_random and is_distinct(p) for f, p in own) for own in bindings)
+    independent = all(
+        dim in term.apart or any(f.is_random and is_distinct(p) for f, p in own)
+        for term, own in zip(terms, bindings, strict=True)
+    )
     if independent and all(len(dict(places)) == len(places) for places in by_effect.values()):
         return Along(RANDOM)
     if any(dim in term.mixed for term in terms):
@@ -114,7 +118,8 @@ def _rows(positions: Constant, dim: str) -> str:
 def estimate(terms: Sequence[Term], value: Field, dim: str, other: str) -> Field:
     """Return the correlation matrix along `dim`, of the covariance summed over sample pixels."""
     rest = {name: axis for name, axis in value.axes.items() if name != dim}
-    picks = samples(rest, _SAMPLED_PIXELS)
+    terms, pixels = _affordable(terms, value.axes[dim].size)
+    picks = samples(rest, pixels)
     sampled = [_thinned(term).taken(picks) for term in terms]
     present = gather(apply(np.isfinite, value), picks)
     over = {name: f"{name}{MIX}0" for name in present.dims if name != dim}
@@ -129,6 +134,18 @@ def estimate(terms: Sequence[Term], value: Field, dim: str, other: str) -> Field
     row, column = (indices(range(axis.size), {name: axis}) for name in (dim, other))
     matrix = apply(normalised, joint, spread, rename(spread, {dim: other}), row, column)
     return arrange(matrix, {dim: axis, other: axis})
+
+
+def _affordable(terms: Sequence[Term], size: int) -> tuple[Sequence[Term], int]:
+    """Return terms and a number of sample pixels for which a matrix between cells costs little."""
+    listed = [
+        {d: a for d, a in joint_axes(term.positions.values()).items() if LISTED in d}
+        for term in terms
+    ]
+    if not any(listed) or size**2 * max(map(extent, listed)) ** 1.5 * _SAMPLED_PIXELS < _EFFORT:
+        return terms, _SAMPLED_PIXELS
+    thinned = [_sampled(t, axes, _SAMPLED_IN_CELL) for t, axes in zip(terms, listed, strict=True)]
+    return thinned, min(int(_EFFORT / (size**2 * _SAMPLED_IN_CELL**1.5)) + 1, _SAMPLED_PIXELS)
 
 
 def samples(axes: Axes, most: int) -> dict[str, Constant]:
@@ -147,7 +164,11 @@ def _thinned(term: Term) -> Term:
     averaged = {dim: axis for dim, axis in axes.items() if is_inner(dim) and MEAN in dim}
     if extent(averaged) <= 64 * _SAMPLED_IN_MEAN:
         return term
-    picks = samples(averaged, _SAMPLED_IN_MEAN)
+    return _sampled(term, averaged, _SAMPLED_IN_MEAN)
+
+
+def _sampled(term: Term, averaged: Axes, most: int) -> Term:
+    picks = samples(averaged, most)
     share = np.prod([pick.size / averaged[dim].size for dim, pick in picks.items()])
     return term.taken(picks).scaled(Constant(share**-0.5))
 

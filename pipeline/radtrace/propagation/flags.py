@@ -9,7 +9,7 @@ import numpy as np
 
 from radtrace.errors import InputError, suggest
 from radtrace.propagation.lazy.algebra import has_nan
-from radtrace.propagation.lazy.fields import Array, Field, apply, cast
+from radtrace.propagation.lazy.fields import Array, Constant, Field, apply, cast
 
 #: Set where a step has no result although its inputs are there: a zero denominator, say.
 UNDEFINED = "undefined_result"
@@ -97,3 +97,16 @@ def _undefined(result: Array, *inputs: Array) -> Any:
 def undefined(result: Field, inputs: Iterable[Field]) -> Flags:
     """Flag where a result is missing although no input is."""
     return Flags(apply(_undefined, result, *inputs, dtype=np.uint8), {UNDEFINED: 1})
+
+
+def coded_as(part: Flags | None, whole: Flags) -> Field:
+    """Return the bits of some flags in the places that they have in a union."""
+    if part is None:
+        return Constant(np.zeros((), whole.bits.dtype))
+    tests = {meaning: (mask, mask) for meaning, mask in part.masks.items()}
+    return cast(_recoded(part.bits, tests, whole.masks), whole.bits.dtype)
+
+
+def only_where(given: Flags, condition: Field) -> Flags:
+    """Return flags that are cleared where a condition does not hold."""
+    return Flags(apply(np.multiply, given.bits, condition, dtype=given.bits.dtype), given.masks)

@@ -1,9 +1,12 @@
 """Signed components: the linear map from an effect's random field to the error of a variable."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import count
 
+import numpy as np
+
+from radtrace.digests import digest
 from radtrace.effects.effect import Effect, groups, reconcile
 from radtrace.propagation.contraction import is_inner, merged, sum_out
 from radtrace.propagation.lazy.algebra import ZERO, product, total
@@ -24,6 +27,9 @@ class Term:
     positions: Mapping[str, Constant]
     #: The dimensions along which neighbours share source elements because a step mixed them.
     mixed: frozenset[str] = frozenset()
+    #: The dimensions of cells whose errors are independent although their positions overlap.
+    #: Two terms with the same token there have the same cells.
+    apart: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def bound(self) -> set[str]:
@@ -43,11 +49,17 @@ class Term:
     def taken(self, picks: Picks) -> "Term":
         """Take elements along dimensions."""
         mixed = {new for dim in self.mixed for new in (picks[dim].dims if dim in picks else [dim])}
+        apart = {dim: token for dim, token in self.apart.items() if dim not in picks}
+        for dim in self.apart.keys() & picks.keys():
+            pick = picks[dim]
+            if len(pick.dims) == 1 and np.unique(pick.values).size == pick.size:
+                apart[pick.dims[0]] = digest(self.apart[dim], pick.token)
         return Term(
             self.effect,
             merged(gather(factor, picks) for factor in self.factors),
             {dim: known(gather(place, picks)) for dim, place in self.positions.items()},
             frozenset(dim for dim in mixed if not is_inner(dim)),
+            apart,
         )
 
     def renamed(self, names: Mapping[str, str]) -> "Term":
@@ -57,6 +69,7 @@ class Term:
             tuple(rename(factor, names) for factor in self.factors),
             {dim: known(rename(place, names)) for dim, place in self.positions.items()},
             frozenset(new for dim in self.mixed if not is_inner(new := names.get(dim, dim))),
+            {names.get(dim, dim): token for dim, token in self.apart.items()},
         )
 
     def through(self, *weights: Field, mixing: Collection[str] = ()) -> "Term":

@@ -10,6 +10,8 @@ from radtrace.propagation.quantity import Quantity
 from radtrace.recipes.document import AlreadyReportedError, Document
 from radtrace.recipes.effects import Surroundings, declare, fill
 from radtrace.recipes.names import Names
+from radtrace.steps.averaging import Averaging
+from radtrace.steps.base import Step
 
 
 class Chain:
@@ -84,15 +86,25 @@ class Chain:
     def _build(self, level: str) -> None:
         self.levels[level] = {}
         for name, step in self._recipe.levels[level].items():
-            result = None
+            counted = isinstance(step, Averaging) and step.count
+            results: dict[str, Quantity | None] = dict.fromkeys(
+                [name, *[f"{name}_count"] * counted]
+            )
             with self._document.checking(("levels", level, name)):
                 if step is not None:
-                    result = self._with_effects(
-                        step.labelled(step.apply(self), name), f"{level}:{name}"
-                    )
+                    made = self._apply(step, name)
+                    made[name] = self._with_effects(made[name], f"{level}:{name}")
+                    results |= made
                     if step.keep:
-                        self.levels[level][name] = result
-            self._results[name] = result
+                        self.levels[level] |= made
+            self._results |= results
+
+    def _apply(self, step: Step, name: str) -> dict[str, Quantity]:
+        if not isinstance(step, Averaging):
+            return {name: step.labelled(step.apply(self), name)}
+        if step.count and f"{name}_count" in self._names.defined:
+            raise InputError(f"'{name}_count' is needed for the count. Rename that variable.")
+        return step.results(self, name)
 
     def _with_effects(self, quantity: Quantity, key: str) -> Quantity:
         owner, dims = f"recipe:{self._recipe.name}", quantity.dims

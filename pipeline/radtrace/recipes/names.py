@@ -6,6 +6,7 @@ from radtrace.errors import InputError, suggest
 from radtrace.products.inputs import Input, measurands
 from radtrace.propagation.lazy.fields import Constant
 from radtrace.propagation.quantity import Quantity
+from radtrace.recipes import series
 from radtrace.recipes.document import AlreadyReportedError
 from radtrace.recipes.loading import Recipe
 
@@ -14,8 +15,12 @@ class Names:
     """The constants of a recipe and the variables of its inputs."""
 
     def __init__(self, recipe: Recipe, inputs: Mapping[str, Input]) -> None:
-        self.recipe, self.inputs = recipe, inputs
-        self.datasets = {alias: source.dataset for alias, source in inputs.items()}
+        self.recipe = recipe
+        self.inputs: dict[str, Input | series.Series] = {}
+        for alias, source in inputs.items():
+            with recipe.document.checking(("inputs", alias)):
+                self.inputs[alias] = series.opened(source)
+        self.datasets = {alias: source.dataset for alias, source in self.inputs.items()}
         #: The levels that define each computed variable.
         self.defined: dict[str, list[str]] = {}
         for level, steps in recipe.levels.items():

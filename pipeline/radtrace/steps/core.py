@@ -2,12 +2,14 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictInt
+from pydantic import Field, StrictBool, StrictInt
 
 from radtrace.errors import InputError
 from radtrace.propagation import expressions, linear, means
+from radtrace.propagation.cells import Cells
 from radtrace.propagation.declaration import evaluate
 from radtrace.propagation.quantity import Quantity
+from radtrace.steps.averaging import Averaging
 from radtrace.steps.base import Context, Names, Step, Text
 
 Label = StrictInt | float | str
@@ -66,18 +68,18 @@ class Matmul(Step):
         return linear.matmul(*operands, self.along, self.columns)
 
 
-class Mean(Step):
+class Mean(Averaging):
     """The mean `over` whole dimensions, or in a `window`, of the elements that are not missing."""
 
     step: Literal["mean"] = "mean"
     of: str
     over: Names = Field(default_factory=list)
     window: dict[str, Annotated[StrictInt, Field(ge=1)]] = Field(default_factory=dict)
-    skip_flags: Names = Field(default_factory=list, description="Leave out elements flagged so.")
+    count: StrictBool = Field(False, description="Whether to add the variable NAME_count.")
 
-    def apply(self, context: Context) -> Quantity:
-        """Average."""
-        return means.mean(self.operand(context, "of"), self.over, self.window, self.skip_flags)
+    def cells(self, quantity: Quantity, context: Context) -> Cells:
+        """Return the windows."""
+        return means.windows(quantity, self.over, self.window)
 
 
 STEPS = (Select, Matmul, Mean)

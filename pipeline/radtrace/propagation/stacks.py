@@ -1,0 +1,155 @@
+"""Quantities of several products, laid one after the other along a new dimension."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from radtrace.errors import InputError
+from radtrace.propagation import coordinates, flags
+from radtrace.propagation.flags import Flags
+from radtrace.propagation.lazy.algebra import ZERO, product, total
+from radtrace.propagation.lazy.fields import Array, Axis, Constant, Field, align
+from radtrace.propagation.lazy.indexing import Stacked, indices
+from radtrace.propagation.quantity import Origin, Quantity, aligned, derive, joint_coords
+from radtrace.propagation.terms import Term
+
+#: The dimension along which products follow each other.
+TIME = "time"
+
+_LONGEST_UNION = 1 << 20
+
+
+def stack(parts: Sequence[Quantity], times: Sequence[Any]) -> Quantity:
+    """Return quantities along `time`. Each effect keeps its identity, so shared ones stay shared."""
+    parts = _on_one_grid([_timeless(part) for part in parts])
+    axis = {TIME: Axis(len(parts))}
+
+    def formula(*values: Field) -> Field:
+        return Stacked(values, TIME)
+
+    coords = dict(joint_coords(parts))
+    stated = [
+        part.coords[TIME].values if TIME in part.coords else t
+        for part, t in zip(parts, times, strict=True)
+    ]
+    coords.pop(TIME, None)
+    if all(np.asarray(time).dtype.kind == "M" for time in stated):
+        coords[TIME] = xr.Variable(TIME, np.array(stated, "M8[ns]"), {"standard_name": "time"})
+    result = derive(Origin(formula, tuple(parts)), _terms(parts, axis), coords, [_flags(parts)])
+    return replace(result, attrs=parts[0].attrs)
+
+
+def moment(attrs: dict[Any, Any]) -> np.datetime64 | None:
+    """Return the time of a product from its global attributes."""
+    import pandas as pd
+
+    time = pd.to_datetime(str(attrs.get("time_coverage_start")), utc=True, errors="coerce")
+    return None if pd.isna(time) else time.tz_localize(None).to_datetime64()
+
+
+def _timeless(part: Quantity) -> Quantity:
+    if TIME not in part.axes:
+        return part
+    if part.axes[TIME].size > 1:
+        raise InputError(f"'{part.name}' already holds several times. Take a mean over {TIME}.")
+    return part.take({TIME: indices(0)})
+
+
+def _on_one_grid(parts: list[Quantity]) -> list[Quantity]:
+    first = parts[0]
+    for part in parts:
+        units = [str(q.attrs.get("units", "")) for q in (first, part)]
+        if set(part.dims) != set(first.dims) or (all(units) and units[0] != units[1]):
+            raise InputError(
+                f"'{first.name}' {first.dims} in '{units[0]}' and '{part.name}' {part.dims} in "
+                f"'{units[1]}' do not go together. Give products of one kind."
+            )
+    # Refuses different projections, before their numbers are compared.
+    joint_coords(parts)
+    for dim in first.dims:
+        if (union := _union(parts, dim)) is not None:
+            parts = [_padded(part, dim, *union) for part in parts]
+    result = aligned(parts)
+    if any(a.value.size != b.value.size for a, b in zip(parts, result, strict=True)):
+        raise InputError("the products differ in their labels. Select the same elements in each.")
+    return result
+
+
+def _union(parts: Sequence[Quantity], dim: str) -> tuple[Array, float] | None:
+    """Return the labels and the step of a grid that holds all, if the parts differ in extent."""
+    held = [labels for part in parts if (labels := part.labels(dim)) is not None]
+    steps = [coordinates.regular_step(labels) for labels in held]
+    step = next(filter(None, steps), None)
+    if len(held) < len(parts) or step is None or all(np.array_equal(h, held[0]) for h in held):
+        return None
+    ticks = (np.concatenate(held).astype(float) - float(held[0][0])) / step
+    alike = all(
+        s and abs(abs(s / step) - 1) < 1e-3 for s, h in zip(steps, held, strict=True) if h.size > 1
+    )
+    if not alike or abs(ticks - ticks.round()).max() > 0.01 or np.ptp(ticks) > _LONGEST_UNION:
+        raise InputError(
+            f"the cells of the products do not line up along '{dim}'. "
+            "Put each on one grid first, with the step bin."
+        )
+    whole = np.arange(round(ticks.min()), round(ticks.max()) + 1)
+    return np.round(float(held[0][0]) + step * whole, 10), step
+
+
+def _padded(part: Quantity, dim: str, labels: Array, step: float) -> Quantity:
+    """Return a quantity on a longer grid, missing where it has no elements."""
+    own = part.coords[dim]
+    places = np.round((own.values - labels[0]) / step).astype(int)
+    index = np.where(np.arange(labels.size) < places[0], 0, places.size - 1)
+    index[places] = np.arange(places.size)
+    there = np.isin(np.arange(labels.size), places)
+    wide = part.cut(dim, index)
+    axes = {dim: wide.axes[dim]}
+    gaps = Constant(np.where(there, 0.0, np.nan), axes)
+
+    def emptied(p: Constant) -> Constant:
+        # The filling has no place in the source, as in a partial window.
+        kept = align(there, (dim,), p.dims) if dim in p.axes else True
+        return indices(np.where(kept, p.values, -1), p.axes)
+
+    terms = [
+        replace(t, positions={d: emptied(p) for d, p in t.positions.items()}) for t in wide.terms
+    ]
+    coords = {**coordinates.without(wide.coords, [dim]), dim: xr.Variable(dim, labels, own.attrs)}
+    flagged = wide.flags and flags.only_where(wide.flags, Constant(there, axes))
+    origin = Origin(lambda value: total([value, gaps]), (wide,))
+    return replace(derive(origin, terms, coords, [flagged]), attrs=part.attrs)
+
+
+def _terms(parts: Sequence[Quantity], axis: dict[str, Axis]) -> list[Term]:
+    """Return one term for an error that the parts share, and one each for those of their own."""
+    shared: dict[object, list[tuple[int, Term]]] = {}
+    for i, part in enumerate(parts):
+        for term in part.terms:
+            places = frozenset((dim, place.token) for dim, place in term.positions.items())
+            key = (
+                term.effect.identity,
+                tuple(term.effect.operators.items()),
+                term.effect.pdf,
+                places,
+            )
+            shared.setdefault(object() if term.inner else key, []).append((i, term))
+    terms = []
+    for (i, term), *others in shared.values():
+        if not others:
+            terms.append(term.scaled(Constant((np.arange(len(parts)) == i) * 1.0, axis)))
+            continue
+        layers: list[Field] = [ZERO] * len(parts)
+        for k, member in ((i, term), *others):
+            layers[k] = total([layers[k], product(member.factors)])
+        terms.append(replace(term, factors=(Stacked(layers, TIME),)))
+    return terms
+
+
+def _flags(parts: Sequence[Quantity]) -> Flags | None:
+    if (every := flags.union(part.flags for part in parts)) is None:
+        return None
+    layers = [flags.coded_as(part.flags, every) for part in parts]
+    return Flags(Stacked(layers, TIME), every.masks)
