@@ -33,7 +33,9 @@ def on_coordinate(form: Measured, coords: Coords, dim: str) -> tuple[Form, Array
         raise InputError(
             f"'{dim}' has more than {_LONGEST_UNEVEN} uneven steps. Give the length in elements."
         )
-    return Matrix(variable=dim).holding(_scaled(form, lengths, 1.0).matrix(distinct)), rows
+    matrix = _scaled(form, lengths, 1.0).matrix(distinct)
+    # The rounding allows a cut bell the negative eigenvalue that it may have on an even grid.
+    return Matrix(variable=dim).holding(matrix, 0.1 / distinct.size), rows
 
 
 def _scaled(form: Measured, lengths: dict[str, float], step: float) -> Form:

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,7 @@ from radtrace.readers.base import Reader
 from radtrace.readers.landsat_files import SceneFiles, accepts
 from radtrace.readers.lazy import Stamp, lazy_variable
 from radtrace.readers.mtl import Metadata
-from radtrace.readers.raster import Raster
+from radtrace.readers.raster import Raster, stacked
 from radtrace.resources import resource
 
 _RADIANCE = "W m-2 sr-1 um-1"
@@ -83,7 +83,7 @@ class _Scene:
     def _lazy(self, read: Any, dtype: Any, rasters: Sequence[Raster]) -> xr.Variable:
         sizes = dict(zip(("y", "x"), self.first.shape, strict=True))
         if isinstance(read, list):
-            sizes, read = {"band": len(read), **sizes}, partial(_stacked, read)
+            sizes, read = {"band": len(read), **sizes}, partial(stacked, read)
         stamp = Stamp(*(path for r in rasters for path in r.bundle.stamp(r.name).paths))
         return lazy_variable(sizes, dtype, read, stamp, grain=rasters[0].grain)
 
@@ -242,12 +242,6 @@ def _acquired(metadata: Metadata) -> datetime:
             f"{metadata.name}: DATE_ACQUIRED and SCENE_CENTER_TIME give '{stated}'. "
             "Write them as 2015-06-04 and 18:23:55."
         ) from None
-
-
-def _stacked(reads: list[Callable[[quality.Key], NDArray[Any]]], key: quality.Key) -> NDArray[Any]:
-    if isinstance(key[0], slice):
-        return np.stack([read(key[1:]) for read in reads[key[0]]])
-    return reads[int(key[0])](key[1:])
 
 
 def _counts(raster: Raster, key: quality.Key) -> NDArray[np.float32]:

@@ -1,6 +1,9 @@
-"""Single-band rasters that GDAL reads, and their place on the map."""
+"""Rasters that GDAL reads, and their place on the map."""
 
-from typing import Any
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -8,41 +11,91 @@ from numpy.typing import NDArray
 
 from radtrace.errors import InputError
 from radtrace.readers.bundle import Bundle
+from radtrace.readers.lazy import Stamp, lazy_variable
+
+Key = tuple[Any, ...]
+
+
+class Placement(NamedTuple):
+    """Where a grid lies: its shape, its affine transform and its coordinate system."""
+
+    shape: tuple[int, int]
+    transform: tuple[float, ...]
+    wkt: str | None
+
+    @property
+    def is_north_up(self) -> bool:
+        """Whether x and y are each one vector."""
+        return self.wkt is not None and not self.transform[1] and not self.transform[3]
+
+    def coords(self) -> dict[str, xr.Variable]:
+        """Return the pixel centres and the CF grid mapping of a north-up grid."""
+        from pyproj import CRS
+
+        width, _, left, _, height, top = self.transform
+        crs = CRS(self.wkt)
+        axes = {attrs["axis"].lower(): attrs for attrs in crs.cs_to_cf()}
+        placement = " ".join(map(str, (left, width, 0.0, top, 0.0, height)))
+        mapping = {**crs.to_cf(), "spatial_ref": self.wkt, "GeoTransform": placement}
+        return {
+            "y": xr.Variable("y", top + height * (np.arange(self.shape[0]) + 0.5), axes.get("y")),
+            "x": xr.Variable("x", left + width * (np.arange(self.shape[1]) + 0.5), axes.get("x")),
+            "spatial_ref": xr.Variable((), np.int32(0), mapping),
+        }
+
+    def locate(self, dataset: xr.Dataset, stamp: Stamp) -> xr.Dataset:
+        """Return a Dataset with its map grid; if that is rotated, with latitude and longitude."""
+        if self.is_north_up:
+            return dataset.assign_coords(self.coords())
+        sizes = dict(zip(("y", "x"), self.shape, strict=True))
+        for which, name in enumerate(["longitude", "latitude"] * (self.wkt is not None)):
+            dataset[name] = lazy_variable(sizes, float, partial(self._degrees, which), stamp)
+            dataset[name].attrs = {"units": ("degrees_east", "degrees_north")[which]}
+        return dataset
+
+    def _degrees(self, which: int, key: Key) -> NDArray[Any]:
+        from pyproj import Transformer
+
+        rows, columns = (np.arange(n)[k] + 0.5 for n, k in zip(self.shape, key, strict=True))
+        a, b, c, d, e, f = self.transform
+        x, y = np.add.outer(b * rows, a * columns + c), np.add.outer(e * rows, d * columns + f)
+        move = Transformer.from_crs(self.wkt, "OGC:CRS84", always_xy=True)
+        return np.asarray(move.transform(x, y)[which])
 
 
 class Raster:
-    """One file of a bundle. It is opened for each read, which keeps GDAL's cache from growing."""
+    """One band of a file. It is opened for each read, which keeps GDAL's cache from growing."""
 
-    def __init__(self, bundle: Bundle, name: str) -> None:
-        self.bundle, self.name = bundle, name
+    def __init__(self, bundle: Bundle, name: str, band: int = 1) -> None:
+        self.bundle, self.name, self.band = bundle, name, band
         try:
-            with self._open() as source:
+            with warnings.catch_warnings(action="ignore"), self.open() as source:
                 self.shape: tuple[int, int] = source.shape
+                self.count: int = source.count
                 self.dtype, self.nodata = np.dtype(source.dtypes[0]), source.nodata
                 self.transform = tuple(source.transform)[:6]
                 self.wkt = source.crs.to_wkt() if source.crs else None
                 self.grain = dict(zip(("y", "x"), source.block_shapes[0], strict=True))
                 # A download that broke off has its header, but not its last rows.
-                source.read(1, window=tuple((size - 1, size) for size in self.shape))
-        except OSError:
+                source.read(band, window=tuple((size - 1, size) for size in self.shape))
+        except (OSError, IndexError):
+            kind = "JPEG 2000 image" if name.lower().endswith(".jp2") else "GeoTIFF"
             raise InputError(
-                f"{bundle.path / name} is not a whole GeoTIFF. Fetch it again."
+                f"{bundle.path / name} is not a whole {kind}. Fetch it again."
             ) from None
 
-    def _open(self) -> Any:
+    def open(self) -> Any:
+        """Open the file with rasterio."""
         import rasterio
 
         return rasterio.open(self.bundle.address(self.name), sharing=False)
 
     def read(self, rows: slice | int, columns: slice | int) -> NDArray[Any]:
         """Return a window, indexed as NumPy would."""
-        spans = [range(size)[key] for size, key in zip(self.shape, (rows, columns), strict=True)]
-        window = [(s[0], s[-1] + 1) if isinstance(s, range) else (s, s + 1) for s in spans]
-        with self._open() as source:
-            values: NDArray[Any] = source.read(1, window=tuple(window))
-        return values[
-            tuple(slice(None, None, s.step) if isinstance(s, range) else 0 for s in spans)
-        ]
+        window, within = windowed(self.shape, (rows, columns))
+        with self.open() as source:
+            values: NDArray[Any] = source.read(self.band, window=window)
+        return values[within]
 
     def check_grid(self, other: "Raster") -> None:
         """Refuse a raster whose pixels are not those of `other`."""
@@ -54,19 +107,50 @@ class Raster:
                 f"{other.shape}. Crop all the files of a scene alike."
             )
 
+    @property
+    def placement(self) -> Placement:
+        """Where the raster lies."""
+        return Placement(self.shape, self.transform, self.wkt)
+
     def coords(self) -> dict[str, xr.Variable]:
         """Return the pixel centres and the CF grid mapping."""
-        from pyproj import CRS
-
-        width, shear_x, left, shear_y, height, top = self.transform
-        if self.wkt is None or shear_x or shear_y:
+        if not self.placement.is_north_up:
             raise InputError(f"{self.name} is not on a north-up map grid. Use the original file.")
-        crs = CRS(self.wkt)
-        axes = {attrs["axis"].lower(): attrs for attrs in crs.cs_to_cf()}
-        placement = " ".join(map(str, (left, width, 0.0, top, 0.0, height)))
-        mapping = {**crs.to_cf(), "spatial_ref": self.wkt, "GeoTransform": placement}
-        return {
-            "y": xr.Variable("y", top + height * (np.arange(self.shape[0]) + 0.5), axes["y"]),
-            "x": xr.Variable("x", left + width * (np.arange(self.shape[1]) + 0.5), axes["x"]),
-            "spatial_ref": xr.Variable((), np.int32(0), mapping),
-        }
+        return self.placement.coords()
+
+
+def windowed(shape: Sequence[int], key: Key) -> tuple[tuple[tuple[int, int], ...], Key]:
+    """Return the window that an index spans, and the index within that window."""
+    spans = [range(size)[part] for size, part in zip(shape, key, strict=True)]
+    window = [(s[0], s[-1] + 1) if isinstance(s, range) else (s, s + 1) for s in spans]
+    within = [slice(None, None, s.step) if isinstance(s, range) else 0 for s in spans]
+    return tuple(window), tuple(within)
+
+
+def stacked(reads: Sequence[Callable[[Key], NDArray[Any]]], key: Key) -> NDArray[Any]:
+    """Read bands that each have their own function."""
+    if isinstance(key[0], slice):
+        return np.stack([read(key[1:]) for read in reads[key[0]]])
+    return reads[int(key[0])](key[1:])
+
+
+def unpacked(
+    stored: NDArray[Any], missing: float | None, scale: Any, offset: Any, dtype: Any
+) -> NDArray[Any]:
+    """Return stored numbers as values. The scale and the offset broadcast against them."""
+    values = (stored * scale + offset).astype(dtype)
+    if missing is None:
+        return np.asarray(values)
+    # A single-precision file holds only the nearest number to what its header says.
+    with np.errstate(over="ignore"):
+        mark = stored.dtype.type(missing) if stored.dtype.kind == "f" else missing
+    return np.where(stored == mark, np.nan, values)
+
+
+def band_coords(wavelengths: Mapping[str, xr.Variable], names: Sequence[str]) -> dict[str, Any]:
+    """Return the coordinates of bands, labelled by their wavelengths or else by their names."""
+    centres = wavelengths.get("wavelength")
+    if centres is not None and np.unique(centres).size == centres.size:
+        return {"band": centres, **wavelengths}
+    named = all(names) and len(set(names)) == len(names) > 0
+    return {**wavelengths, **({"band": ("band", list(names))} if named else {})}

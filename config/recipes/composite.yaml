@@ -1,0 +1,20 @@
+recipe: 1
+name: composite
+description: The mean in time of the NDVI of any number of products
+dtype: float32
+
+inputs:
+  products:
+    description: a folder of runs, or a text file that lists products
+    reader: series
+    options: {pattern: "**/L3.*"}
+
+levels:
+  L3_composite:
+    # For another variable: --set levels.L3_composite="{radiance: {step: composite, of: products.radiance}}"
+    ndvi:
+      step: composite
+      of: products.ndvi
+      # For clear land only: skip_flags: [cloud, cloud_shadow]
+      long_name: mean NDVI of the products
+      standard_name: normalized_difference_vegetation_index

@@ -1,0 +1,120 @@
+recipe: 1
+name: pushbroom
+description: Raw frames of any imaging spectrometer to radiance
+dtype: float32
+
+# To do without a file, remove its input and give a constant in its place:
+#   --set inputs.bad_pixels=null --set constants.bad=0
+inputs:
+  raw:
+    description: frames of the scene, as ENVI, netCDF, Zarr or GeoTIFF
+    reader: cube
+    options: {name: raw_dn}
+  dark:
+    description: frames without light
+    reader: cube
+    options: {name: dark_dn}
+  flat:
+    description: an image of the detector, by which the signal is multiplied
+    reader: frame
+    options: {name: flat_field}
+  bad_pixels:
+    description: an image of the detector that is not 0 where an element is bad
+    reader: frame
+    options: {name: bad}
+  coefficients:
+    description: a text table of band number, radiance per count, and its standard uncertainty
+    reader: table
+    options: {dim: band, columns: [null, coefficient, u_coefficient]}
+  wavelengths:
+    description: a text table of band number, centre and width, or an ENVI header that has them
+    reader: wavelengths
+
+constants:
+  # What stored numbers are multiplied by, to be the counts that the coefficients are for.
+  count_scale: 1
+  # Stored numbers from this one up are saturated. By default none is.
+  saturation: 1.0e+30
+
+effects:
+  noise:
+    affects: dn
+    u: sqrt(read_noise ** 2 + noise_slope * maximum(dn - dark_level, 0))
+    correlation: random
+    description: Read noise and shot noise
+    source: Differences between frames. Independence between elements assumed.
+    evaluation_type: A
+    maturity: 2
+  dark_noise:
+    affects: dark_level
+    u: read_noise / sqrt(dark_level_count)
+    correlation: random
+    description: Noise of the mean dark frame, which every line shares
+    source: Differences between dark frames
+    evaluation_type: A
+    maturity: 2
+  flat_field:
+    affects: flat_field
+    u: 0.5 %
+    correlation: random
+    description: Response of each element
+    source: assumed
+    maturity: 1
+  calibration:
+    affects: coefficient
+    u: u_coefficient
+    correlation: {band: {form: rectangle_absolute, rmax: 0.5}}
+    description: Radiometric calibration
+    source: The file of coefficients. Band correlation assumed.
+    maturity: 2
+    correlation_maturity: 1
+
+  # Known, but not quantified.
+  dark_drift:
+    affects: dark_level
+    maturity: 0
+    description: Change of the dark level between the dark frames and the scene
+  nonlinearity:
+    affects: dn
+    maturity: 0
+    description: Departure of the counts from a straight line
+  stray_light:
+    affects: dn
+    maturity: 0
+    description: Spectral and spatial scatter, and ghosts
+  spectral_calibration:
+    affects: dn
+    maturity: 0
+    description: Errors of the band centres, smile and keystone
+
+levels:
+  L0:
+    dn: {equation: raw_dn, units: count, long_name: stored counts}
+  L1:
+    dark_level: {step: mean, of: dark_dn, over: y, count: true, keep: false}
+
+    # The noise, in stored counts. For a model, set read_noise and noise_slope to equations.
+    good_dark: {step: mask, of: dark_dn, where: bad != 0, keep: false}
+    read_noise: {step: difference_noise, of: good_dark, along: y, over: x, keep: false}
+    lit: {equation: "where(bad != 0 or raw_dn >= saturation, nan, raw_dn - dark_level)", keep: false}
+    # Differences between bands as well as lines remove most of the scene's own texture.
+    lit_noise: {step: difference_noise, of: lit, along: [y, band], over: x, keep: false}
+    read_variance: {equation: read_noise ** 2, keep: false}
+    floor: {step: mean, of: read_variance, over: band, keep: false}
+    light: {equation: "maximum(lit, 0)", keep: false}
+    mean_light: {step: mean, of: light, over: [y, x, band], keep: false}
+    noise_slope: {equation: "maximum(lit_noise ** 2 - floor, 0) / maximum(mean_light, 1)", keep: false}
+
+    signal: {equation: count_scale * (dn - dark_level), keep: false}
+    # For elements that see no light: masked: {x: [[0, 9], [1272, 1279]]}
+    levelled: {step: pedestal, of: signal, masked: {}, keep: false}
+    calibrated: {equation: levelled * flat_field * coefficient, keep: false}
+    good: {step: mask, of: calibrated, where: bad != 0 or flat_field <= 0, flag: bad_pixel, keep: false}
+    valid: {step: mask, of: good, where: raw_dn >= saturation, flag: saturated, keep: false}
+    labelled: {step: label, of: valid, like: wavelengths.wavelength, keep: false}
+    radiance:
+      step: crop
+      of: labelled
+      # The first and last element to keep: {band: [306, 19], x: [24, 1265]}
+      index: {}
+      long_name: radiance at the sensor, in the units of the coefficients

@@ -1,0 +1,94 @@
+recipe: 1
+name: surface
+description: Radiance to surface reflectance, with a look-up table of the atmosphere
+dtype: float32
+
+inputs:
+  radiance:
+    description: a product, a cube or a text spectrum, with wavelengths and units
+    reader: cube
+    # For a file that states no units, add units: uW cm-2 nm-1 sr-1
+    options: {name: radiance}
+  atmosphere:
+    description: a folder of MODTRAN channel files, or a netCDF table
+
+# Assumed. Set those of the scene.
+constants:
+  aerosol_depth: 0.1
+  water_column: {value: 1.5, units: g cm-2}
+  model_factor: 1
+
+effects:
+  # For errors that vary over a scene with a map grid, give each of these two
+  #   correlation: {y: {form: exponential_decay, length: 5 km}, x: {form: exponential_decay, length: 5 km}}
+  aerosol:
+    affects: aerosol_depth
+    u: 0.05
+    scope: run
+    description: Aerosol optical depth at 550 nm
+    source: assumed
+    maturity: 1
+  water_vapour:
+    affects: water_column
+    u: 20 %
+    scope: run
+    description: Column of water vapour
+    source: assumed
+    maturity: 1
+  radiative_transfer:
+    affects: model_factor
+    # It grows with the optical depth, so it is largest in the bands of gases.
+    u: 0.02 * (1 - log(minimum(maximum(transmission, 0.001), 1)))
+    correlation: {radiance.band: {form: exponential_decay, length: 100 nm}}
+    scope: run
+    description: Transmittance and solar spectrum of the table
+    source: assumed
+    maturity: 1
+
+  # Known, but not quantified. A radiance that is no product of radtrace needs a u for these two.
+  radiance_noise:
+    affects: radiance.radiance
+    correlation: random
+    maturity: 0
+    description: Noise that the input does not carry as an effect
+  radiance_calibration:
+    affects: radiance.radiance
+    correlation: systematic
+    maturity: 0
+    description: Calibration error that the input does not carry as an effect
+  adjacency:
+    affects: inverted
+    maturity: 0
+    description: Light from surroundings that differ from the pixel
+  surface_shape:
+    affects: inverted
+    maturity: 0
+    description: Slope, shadow, and reflectance that depends on direction
+  aerosol_type:
+    affects: inverted
+    maturity: 0
+    description: Size and absorption of the aerosol, which the table fixes
+
+levels:
+  L2:
+    path: &lookup
+      step: lookup
+      of: atmosphere.path_radiance
+      at: {aot: aerosol_depth, water_vapour: water_column}
+      like: radiance.radiance
+      keep: false
+    sun: {<<: *lookup, of: atmosphere.solar_radiance}
+    transmission: {<<: *lookup, of: atmosphere.transmittance}
+    albedo: {<<: *lookup, of: atmosphere.spherical_albedo}
+    apparent:
+      equation: (radiance.radiance - path) / (sun * transmission * model_factor)
+      keep: false
+    inverted: {equation: apparent / (1 + albedo * apparent), keep: false}
+    surface_reflectance:
+      step: mask
+      of: inverted
+      where: transmission < 0.1
+      flag: opaque_atmosphere
+      units: "1"
+      long_name: reflectance of a flat Lambertian surface
+      standard_name: surface_bidirectional_reflectance

@@ -1,0 +1,114 @@
+recipe: 1
+name: white_reference
+description: Raw frames of an imaging spectrometer to reflectance, by dark and white references
+dtype: float32
+
+inputs:
+  raw:
+    description: frames of the sample, as ENVI, netCDF, Zarr or GeoTIFF
+    reader: cube
+    options: {name: raw_dn}
+  dark:
+    description: frames without light
+    reader: cube
+    options: {name: dark_dn}
+  white:
+    description: frames of the white panel
+    reader: cube
+    options: {name: white_dn}
+
+constants:
+  panel_reflectance: 1
+  # The exposure of the white frames over that of the sample.
+  exposure_ratio: 1
+  illumination: 1
+  # Counts from this one up are saturated. By default none is.
+  saturation: 1.0e+30
+
+effects:
+  noise:
+    affects: dn
+    u: sqrt(read_noise ** 2 + noise_slope * maximum(dn - dark_level, 0))
+    correlation: random
+    description: Read noise and shot noise of the sample's frames
+    source: Differences between dark frames, and between white frames
+    evaluation_type: A
+    maturity: 2
+  dark_noise:
+    affects: dark_level
+    u: read_noise / sqrt(dark_level_count)
+    correlation: random
+    description: Noise of the mean dark frame, which every line shares
+    source: Differences between dark frames
+    evaluation_type: A
+    maturity: 2
+  white_noise:
+    affects: white_level
+    u: sqrt((read_noise ** 2 + noise_slope * maximum(white_level - dark_level, 0)) / white_level_count)
+    correlation: random
+    description: Noise of the mean white frame, which every line shares
+    source: Differences between dark frames, and between white frames
+    evaluation_type: A
+    maturity: 2
+  panel:
+    affects: panel_reflectance
+    u: 2 %
+    description: Reflectance of the white panel
+    source: assumed; take it from the panel's certificate
+    maturity: 1
+  illumination_drift:
+    affects: illumination
+    u: 0.5 %
+    scope: run
+    description: Change of the light between the white frames and the sample
+    source: assumed
+    maturity: 1
+
+  # Known, but not quantified.
+  geometry:
+    affects: dn
+    maturity: 0
+    description: Height and tilt of the sample against the panel, and its gloss
+  nonlinearity:
+    affects: dn
+    maturity: 0
+    description: Departure of the counts from a straight line, and stray light
+
+levels:
+  L0:
+    dn: {equation: raw_dn, units: count, long_name: stored counts}
+  L2:
+    dark_level: {step: mean, of: dark_dn, over: y, count: true, keep: false}
+    white_level: {step: mean, of: white_dn, over: y, count: true, keep: false}
+
+    # The noise. For a model, set read_noise and noise_slope to equations.
+    read_noise: {step: difference_noise, of: dark_dn, along: y, over: x, keep: false}
+    lit: {equation: "where(white_dn >= saturation, nan, white_dn - dark_level)", keep: false}
+    # Differences between bands as well as lines remove the texture of the panel.
+    lit_noise: {step: difference_noise, of: lit, along: [y, band], over: x, keep: false}
+    read_variance: {equation: read_noise ** 2, keep: false}
+    floor: {step: mean, of: read_variance, over: band, keep: false}
+    mean_light: {step: mean, of: lit, over: [y, x, band], keep: false}
+    noise_slope: {equation: "maximum(lit_noise ** 2 - floor, 0) / maximum(mean_light, 1)", keep: false}
+
+    clipped: {equation: white_dn >= saturation, keep: false}
+    clipped_share: {step: mean, of: clipped, over: y, keep: false}
+    ratio:
+      equation: >-
+        panel_reflectance * exposure_ratio * illumination
+        * (dn - dark_level) / (white_level - dark_level)
+      keep: false
+    # Where the white frames are within their noise of the dark ones, the ratio means nothing.
+    referenced:
+      step: mask
+      of: ratio
+      where: white_level - dark_level <= 3 * read_noise
+      flag: weak_reference
+      keep: false
+    reflectance:
+      step: mask
+      of: referenced
+      where: raw_dn >= saturation or clipped_share > 0
+      flag: saturated
+      units: "1"
+      long_name: reflectance factor

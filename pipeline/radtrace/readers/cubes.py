@@ -1,0 +1,244 @@
+"""Cubes, spectra and detector frames in any format, under the names that a recipe expects."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from radtrace.errors import InputError, suggest
+from radtrace.readers import registry
+from radtrace.readers.base import Reader
+from radtrace.readers.envi import header_of, wavelengths_of
+from radtrace.readers.envi_header import Header
+from radtrace.readers.lazy import listed
+from radtrace.readers.tables import is_table, parse_table
+from radtrace.readers.wavelengths import in_nanometres, is_length
+from radtrace.text import read_text
+
+_SPECTRAL = ("band", "bands", "wavelength", "wavelengths", "wl", "wvl", "channel", "channels")
+Options = Mapping[str, Any] | None
+
+
+def read_cube(
+    path: Path,
+    name: str = "data",
+    variable: str | None = None,
+    dims: Sequence[str] | None = None,
+    units: str | None = None,
+    options: Options = None,
+) -> xr.Dataset:
+    """Open the main `variable` of a file as `name`, with the dimensions y, x and band.
+
+    `dims` names the file's dimensions in their order. `units` are for a file that states none.
+    `options` go to the reader of the format.
+    """
+    dataset = (
+        _spectrum(path, options) if _is_text(path) else registry.read(path, None, options or {}, {})
+    )
+    key = _main_variable(dataset, variable, name, path)
+    held = [str(dim) for dim in dataset[key].dims]
+    if "radtrace_format" not in dataset.attrs:
+        dataset = _with_dims(dataset, key, held, listed(dims) or _cube_dims(held, path), path)
+    if units is not None:
+        if dataset[key].attrs.setdefault("units", str(units)) != str(units):
+            raise InputError(
+                f"{path} is in {dataset[key].units}, not {units}. Remove the option units."
+            )
+    return _with_wavelengths(_renamed(dataset, key, name), path)
+
+
+def read_frame(
+    path: Path,
+    name: str = "data",
+    variable: str | None = None,
+    dims: Sequence[str] | None = None,
+    plane: int | None = None,
+    options: Options = None,
+) -> xr.Dataset:
+    """Open an image of the detector as `name`. Its rows are `band` unless `dims` says [x, band].
+
+    `plane` picks one, from 0, of a file that holds several images.
+    """
+    if _is_text(path):
+        dataset = xr.Dataset({name: (("row", "column"), _table(path, options).matrix())})
+    else:
+        dataset = registry.read(path, None, options or {}, {})
+    key = _main_variable(dataset, variable, name, path)
+    if dataset[key].ndim == 3:
+        dataset = _one_image(dataset, key, plane, path)
+    held = [str(dim) for dim in dataset[key].dims]
+    spectral = [dim.lower() in _SPECTRAL for dim in held]
+    usual = ["x", "band"] if spectral == [False, True] else ["band", "x"]
+    # The map coordinates of an image of the detector mean nothing.
+    dataset = dataset.drop_vars(list(dataset.coords))
+    return _renamed(_with_dims(dataset, key, held, listed(dims) or usual, path), key, name)
+
+
+def read_wavelengths(path: Path, units: str | None = None, options: Options = None) -> xr.Dataset:
+    """Open `wavelength` and `fwhm` in nm: from a cube, or from rows of [number,] centre[, width]."""
+    if (header := header_of(path)) is not None:
+        coords: Mapping[Any, Any] = wavelengths_of(Header(header))
+    elif _is_text(path):
+        table = _table(path, options)
+        first = table.numbers(0)
+        numbered = len(table.names) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all()
+        centre = int(numbered)
+        widths = table.numbers(centre + 1) if len(table.names) > centre + 1 else None
+        coords = in_nanometres(table.numbers(centre), widths, units or table.units[centre], path)
+    else:
+        cube = read_cube(path, options=options)
+        coords = {
+            key: cube.variables[key] for key in ("wavelength", "fwhm") if key in cube.variables
+        }
+    if "wavelength" not in coords:
+        raise InputError(f"{path} states no wavelengths. Give a table of band centres and widths.")
+    return xr.Dataset(coords={key: ("band", v.values, v.attrs) for key, v in coords.items()})
+
+
+def _is_text(path: Path) -> bool:
+    return is_table(path) and header_of(path) is None
+
+
+def _table(path: Path, options: Options) -> Any:
+    allowed = ("delimiter", "decimal", "skip", "missing")
+    for key in (options or {}).keys() - set(allowed):
+        raise InputError(f"a text table has no option '{key}'. {suggest(key, allowed)}", "options")
+    given = dict(options or {})
+    return parse_table(read_text(path), path, missing=listed(given.pop("missing", None)), **given)
+
+
+def _spectrum(path: Path, options: Options) -> xr.Dataset:
+    """Open columns of which the first is the wavelength."""
+    table = _table(path, options)
+    table.index(1)
+    coords = in_nanometres(table.numbers(0), None, table.units[0], path)
+    columns = {
+        name: ("band", table.numbers(i), {"units": units} if units else {})
+        for i, (name, units) in enumerate(zip(table.names, table.units, strict=True))
+        if i and table.numeric[i]
+    }
+    return xr.Dataset(columns, {"band": coords["wavelength"], **coords})
+
+
+def _main_variable(dataset: xr.Dataset, wanted: str | None, name: str, path: Path) -> str:
+    """Return the variable that was asked for, or else the only one that can be meant."""
+    variables = {str(key): dataset.variables[key] for key in dataset.data_vars}
+    if wanted is not None and wanted not in variables:
+        raise InputError(f"{path} has no '{wanted}'. {suggest(wanted, variables)}", "options")
+    if wanted or name in variables:
+        return wanted or name
+    links = (
+        v.attrs.get(key) for v in variables.values() for key in ("unc_comps", "ancillary_variables")
+    )
+    claimed = {word for link in links for text in listed(link) for word in str(text).split()}
+    ranks = {
+        key: v.ndim
+        for key, v in variables.items()
+        if key not in claimed and not v.attrs.keys() & {"radtrace_part_of", "flag_meanings"}
+    }
+    found = [key for key, rank in ranks.items() if rank == max(ranks.values())]
+    if len(found) != 1:
+        raise InputError(
+            f"{path} holds {', '.join(found) or 'no data'}. Name one with the option variable.",
+            "options",
+        )
+    return found[0]
+
+
+def _cube_dims(held: list[str], path: Path) -> list[str]:
+    spectral = [dim for dim in held if dim.lower() in _SPECTRAL]
+    if len(spectral) != 1 or len(held) > 3:
+        raise InputError(
+            f"{path} has the dimensions {', '.join(held)}. "
+            "Say which is which with the option dims, such as [y, x, band].",
+            "options",
+        )
+    # Lines come before the pixels of a line, unless their names say otherwise.
+    free = [dim for dim in ("y", "x") if dim not in held]
+    return ["band" if d in spectral else d if d in ("y", "x") else free.pop(0) for d in held]
+
+
+def _with_dims(
+    dataset: xr.Dataset, key: str, held: list[str], wanted: list[str], path: Path
+) -> xr.Dataset:
+    if len(set(wanted)) != len(held) or len(wanted) != len(held) or "band" not in wanted:
+        raise InputError(
+            f"'{key}' of {path} has the dimensions {', '.join(held)}, which cannot be {wanted}. "
+            "Check the file, or give the option dims a name for each, band among them.",
+            "options",
+        )
+    names = dict(zip(held, map(str, wanted), strict=True))
+    variables = {}
+    for old, variable in dataset.variables.items():
+        dims = [names.get(str(dim), str(dim)) for dim in variable.dims]
+        if len(set(dims)) == len(dims):
+            attrs = {
+                k: _follow(v, names)
+                if k.startswith("err_corr") and k.endswith(("_dim", "_name"))
+                else v
+                for k, v in variable.attrs.items()
+            }
+            new = names.get(str(old), old) if variable.dims == (old,) else old
+            data = variable.to_base_variable()._data
+            variables[new] = xr.Variable(dims, data, attrs, variable.encoding)
+    coords = [names.get(str(key), key) for key in dataset.coords]
+    result = xr.Dataset(variables, attrs=dataset.attrs).set_coords(set(coords) & variables.keys())
+    result.encoding = dataset.encoding
+    spectral = held[wanted.index("band")]
+    if spectral.lower().startswith("w") and "band" in result.coords and "wavelength" not in result:
+        result.coords["wavelength"] = result.variables["band"].to_base_variable()
+    return result
+
+
+def _follow(dims: Any, names: Mapping[str, str]) -> Any:
+    return names.get(dims, dims) if isinstance(dims, str) else [names.get(d, d) for d in dims]
+
+
+def _renamed(dataset: xr.Dataset, key: str, name: str) -> xr.Dataset:
+    return (
+        dataset
+        if key == name
+        else dataset.drop_vars(name, errors="ignore").rename_vars({key: name})
+    )
+
+
+def _one_image(dataset: xr.Dataset, key: str, plane: int | None, path: Path) -> xr.Dataset:
+    sizes = dataset[key].sizes
+    along = (
+        "band"
+        if "band" in sizes and 1 not in sizes.values()
+        else min(sizes, key=lambda d: (sizes[d], d != "band"))
+    )
+    if plane not in (*range(sizes[along]), *[None] * (sizes[along] == 1)):
+        raise InputError(
+            f"{path} holds {sizes[along]} images. Choose one, from 0, with the option plane.",
+            "options",
+        )
+    return dataset.isel({along: plane or 0}, drop=True)
+
+
+def _with_wavelengths(dataset: xr.Dataset, path: Path) -> xr.Dataset:
+    """Return a Dataset whose wavelengths, if it has any, are the coordinate `wavelength` in nm."""
+    held = {
+        k: v for k, v in dataset.variables.items() if v.dims == ("band",) and v.dtype.kind in "fiu"
+    }
+    centres = next((held[k] for k in ("wavelength", "wavelengths", "wl") if k in held), None)
+    if centres is None and "band" in held and held["band"].attrs.get("units"):
+        centres = held["band"]
+    if centres is None or not is_length(units := centres.attrs.get("units", "")):
+        return dataset
+    widths = held["fwhm"].values if "fwhm" in held else None
+    return dataset.assign_coords(in_nanometres(centres.values, widths, units, path))
+
+
+def _never(path: Path) -> bool:
+    return False
+
+
+READERS = (
+    Reader("cube", _never, read_cube, general=True),
+    Reader("frame", _never, read_frame, general=True),
+    Reader("wavelengths", _never, read_wavelengths, general=True),
+)

@@ -1,0 +1,104 @@
+"""Steps for images of a detector: masking, cropping, labelling, the pedestal and the noise."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, StrictInt
+
+from radtrace.errors import InputError
+from radtrace.propagation import coordinates, frames, linear
+from radtrace.propagation.lazy.fields import Array
+from radtrace.propagation.quantity import Quantity
+from radtrace.steps.base import Context, Names, Step, Text
+
+#: The first and the last position, from 0.
+Range = Annotated[list[StrictInt], Field(min_length=2, max_length=2)]
+
+
+def _positions(quantity: Quantity, dim: str, ends: Range) -> Array:
+    first, last = linear.find(quantity, dim, ends, by_label=False)
+    return np.arange(first, last + 1) if first <= last else np.arange(first, last - 1, -1)
+
+
+class Mask(Step):
+    """A variable that is missing, and flagged, where a condition holds."""
+
+    step: Literal["mask"] = "mask"
+    of: str
+    where: Text
+    flag: Annotated[str, Field(pattern=r"^[^\W\d]\w*$")] = "masked"
+
+    def apply(self, context: Context) -> Quantity:
+        """Mask."""
+        return frames.masked(self.operand(context, "of"), self.term(context, "where"), self.flag)
+
+
+class Crop(Step):
+    """The elements from a first position to a last. A first above the last flips them."""
+
+    step: Literal["crop"] = "crop"
+    of: str
+    index: dict[str, Range] = Field(default_factory=dict)
+
+    def apply(self, context: Context) -> Quantity:
+        """Crop."""
+        quantity = self.operand(context, "of")
+        for dim, ends in self.index.items():
+            quantity = quantity.cut(dim, _positions(quantity, dim, ends))
+        return quantity
+
+
+class Label(Step):
+    """A variable with the coordinates that `like` has along its dimensions, in their order."""
+
+    step: Literal["label"] = "label"
+    of: str
+    like: str
+
+    def apply(self, context: Context) -> Quantity:
+        """Replace the coordinates."""
+        quantity, like = self.operand(context, "of"), self.operand(context, "like")
+        for dim, axis in like.axes.items():
+            if quantity.axis(dim).size != axis.size:
+                raise InputError(
+                    f"'{like.name}' has {axis.size} elements along '{dim}', but '{quantity.name}' "
+                    f"has {quantity.axes[dim].size}. Give one for each.",
+                    "like",
+                )
+        kept = coordinates.without(quantity.coords, like.dims)
+        places = {n: v for n, v in quantity.coords.items() if n.endswith(coordinates.SOURCE_INDEX)}
+        return replace(quantity, coords={**kept, **like.coords, **places})
+
+
+class Pedestal(Step):
+    """A variable less the level of its `masked` elements, along each dimension in turn."""
+
+    step: Literal["pedestal"] = "pedestal"
+    of: str
+    masked: dict[str, Annotated[list[Range], Field(min_length=1)]] = Field(default_factory=dict)
+    statistic: Literal["mean", "median"] = "mean"
+
+    def apply(self, context: Context) -> Quantity:
+        """Subtract."""
+        quantity, median = self.operand(context, "of"), self.statistic == "median"
+        for dim, ranges in self.masked.items():
+            index = np.unique(np.concatenate([_positions(quantity, dim, ends) for ends in ranges]))
+            quantity = frames.without_pedestal(quantity, dim, index, median=median)
+        return quantity
+
+
+class DifferenceNoise(Step):
+    """The noise of one element, from differences `along` dimensions, pooled `over` others."""
+
+    step: Literal["difference_noise"] = "difference_noise"
+    of: str
+    along: Annotated[Names, Field(min_length=1)]
+    over: Names = Field(default_factory=list)
+
+    def apply(self, context: Context) -> Quantity:
+        """Estimate."""
+        return frames.difference_noise(self.operand(context, "of"), self.along, self.over)
+
+
+STEPS = (Mask, Crop, Label, Pedestal, DifferenceNoise)
