@@ -18,8 +18,9 @@ constants:
 effects:
   dark_object:
     affects: path
-    # Where the darkest pixels are too bright to be haze, the scene says nothing of the path.
-    u: where(seen > most_path, maximum(most_path / 2, 0.002), 0.01)
+    # Darkest pixels that are too bright or too dark to be haze say nothing of the path.
+    u: >-
+      where(least_path <= seen <= most_path, minimum(0.01, path_range / 2), path_range / 2)
     correlation: &half_shared {band: {form: rectangle_absolute, rmax: 0.5}}
     scope: run
     description: True reflectance of the darkest pixels, and change of haze over the scene
@@ -81,9 +82,12 @@ levels:
       skip_flags: [cloud_shadow]
       keep: false
     seen: {equation: darkest - dark_reflectance * transmission, keep: false}
-    # The path reflectance under a low sun and an aerosol depth of 0.5.
+    # The path reflectance lies between that of clean air under a high sun, and that of an aerosol
+    # depth of 0.5 under a low one.
+    least_path: {equation: 0.3 * rayleigh_depth, keep: false}
     most_path: {equation: 0.6 * rayleigh_depth + 0.05 * aerosol_shape, keep: false}
-    path: {equation: "minimum(maximum(seen, 0), most_path)", keep: false}
+    path_range: {equation: most_path - least_path, keep: false}
+    path: {equation: "minimum(maximum(seen, least_path), most_path)", keep: false}
     apparent: {equation: (toa_reflectance - path) / transmission, keep: false}
     inverted: {equation: apparent / (1 + albedo * apparent), keep: false}
     surface_reflectance:

@@ -53,6 +53,22 @@ effects:
     source: Differences between dark frames
     evaluation_type: A
     maturity: 2
+  frame_offset:
+    affects: dn
+    u: offset_noise
+    correlation: {y: random, x: systematic, band: systematic}
+    description: Change of the offset of the whole detector from frame to frame
+    source: Differences between the means of dark frames
+    evaluation_type: A
+    maturity: 1
+  dark_offset:
+    affects: dark_level
+    u: offset_noise / sqrt(dark_level_count)
+    correlation: systematic
+    description: What the mean dark frame keeps of that change
+    source: Differences between the means of dark frames
+    evaluation_type: A
+    maturity: 1
   flat_field:
     affects: flat_field
     u: 0.5 %
@@ -93,17 +109,19 @@ levels:
   L1:
     dark_level: {step: mean, of: dark_dn, over: y, count: true, keep: false}
 
-    # The noise, in stored counts. For a model, set read_noise and noise_slope to equations.
+    # The noise, in stored counts. For a model, see docs/pushbroom.md.
     good_dark: {step: mask, of: dark_dn, where: bad != 0, keep: false}
-    read_noise: {step: difference_noise, of: good_dark, along: y, over: x, keep: false}
+    offset: {step: mean, of: good_dark, over: [x, band], keep: false}
+    offset_noise: {step: difference_noise, of: offset, along: y, keep: false}
+    level_dark: {equation: good_dark - offset, keep: false}
+    read_noise: {step: difference_noise, of: level_dark, along: y, over: x, keep: false}
     lit: {equation: "where(bad != 0 or raw_dn >= saturation, nan, raw_dn - dark_level)", keep: false}
     # Differences between bands as well as lines remove most of the scene's own texture.
     lit_noise: {step: difference_noise, of: lit, along: [y, band], over: x, keep: false}
-    read_variance: {equation: read_noise ** 2, keep: false}
-    floor: {step: mean, of: read_variance, over: band, keep: false}
+    floor: {step: difference_noise, of: good_dark, along: [y, band], over: x, keep: false}
     light: {equation: "maximum(lit, 0)", keep: false}
     mean_light: {step: mean, of: light, over: [y, x, band], keep: false}
-    noise_slope: {equation: "maximum(lit_noise ** 2 - floor, 0) / maximum(mean_light, 1)", keep: false}
+    noise_slope: {equation: "maximum(lit_noise ** 2 - floor ** 2, 0) / maximum(mean_light, 1)", keep: false}
 
     signal: {equation: count_scale * (dn - dark_level), keep: false}
     # For elements that see no light: masked: {x: [[0, 9], [1272, 1279]]}

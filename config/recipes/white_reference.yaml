@@ -50,6 +50,30 @@ effects:
     source: Differences between dark frames, and between white frames
     evaluation_type: A
     maturity: 2
+  frame_offset:
+    affects: dn
+    u: offset_noise
+    correlation: {y: random, x: systematic, band: systematic}
+    description: Change of the offset of the whole detector from frame to frame
+    source: Differences between the means of dark frames
+    evaluation_type: A
+    maturity: 1
+  dark_offset:
+    affects: dark_level
+    u: offset_noise / sqrt(dark_level_count)
+    correlation: systematic
+    description: What the mean dark frame keeps of that change
+    source: Differences between the means of dark frames
+    evaluation_type: A
+    maturity: 1
+  white_offset:
+    affects: white_level
+    u: offset_noise / sqrt(white_level_count)
+    correlation: systematic
+    description: What the mean white frame keeps of that change
+    source: Differences between the means of dark frames
+    evaluation_type: A
+    maturity: 1
   panel:
     affects: panel_reflectance
     u: 2 %
@@ -81,15 +105,17 @@ levels:
     dark_level: {step: mean, of: dark_dn, over: y, count: true, keep: false}
     white_level: {step: mean, of: white_dn, over: y, count: true, keep: false}
 
-    # The noise. For a model, set read_noise and noise_slope to equations.
-    read_noise: {step: difference_noise, of: dark_dn, along: y, over: x, keep: false}
+    # The noise. For a model, see docs/pushbroom.md.
+    offset: {step: mean, of: dark_dn, over: [x, band], keep: false}
+    offset_noise: {step: difference_noise, of: offset, along: y, keep: false}
+    level_dark: {equation: dark_dn - offset, keep: false}
+    read_noise: {step: difference_noise, of: level_dark, along: y, over: x, keep: false}
     lit: {equation: "where(white_dn >= saturation, nan, white_dn - dark_level)", keep: false}
     # Differences between bands as well as lines remove the texture of the panel.
     lit_noise: {step: difference_noise, of: lit, along: [y, band], over: x, keep: false}
-    read_variance: {equation: read_noise ** 2, keep: false}
-    floor: {step: mean, of: read_variance, over: band, keep: false}
+    floor: {step: difference_noise, of: dark_dn, along: [y, band], over: x, keep: false}
     mean_light: {step: mean, of: lit, over: [y, x, band], keep: false}
-    noise_slope: {equation: "maximum(lit_noise ** 2 - floor, 0) / maximum(mean_light, 1)", keep: false}
+    noise_slope: {equation: "maximum(lit_noise ** 2 - floor ** 2, 0) / maximum(mean_light, 1)", keep: false}
 
     clipped: {equation: white_dn >= saturation, keep: false}
     clipped_share: {step: mean, of: clipped, over: y, keep: false}

@@ -122,9 +122,7 @@ class Average:
         shares = times(self._weight, self._share)
         spread = times(apply(np.sqrt, shares), self._deviations(mean.value))
         pixels = self._cells.field(total(quantity.variances.values()))
-        explained = apply(
-            np.subtract, self._sum(times(shares, pixels)), total(mean.variances.values())
-        )
+        explained = apply(np.subtract, self._sum(shares, pixels), total(mean.variances.values()))
         unseen = apply(_unseen, count, self._population()) if sampling == "finite" else ONE
         squares = [self._sum(times(field, field)) for field in (spread, shares)]
         scale = apply(_sampling_scale, *squares, explained, unseen, count)

@@ -10,7 +10,7 @@ from radtrace.propagation.quantity import Quantity
 from radtrace.recipes.document import AlreadyReportedError, Document
 from radtrace.recipes.effects import Surroundings, declare, fill
 from radtrace.recipes.names import Names
-from radtrace.steps.averaging import Averaging
+from radtrace.steps.averaging import Averaging, defined_by
 from radtrace.steps.base import Step
 
 
@@ -86,23 +86,20 @@ class Chain:
     def _build(self, level: str) -> None:
         self.levels[level] = {}
         for name, step in self._recipe.levels[level].items():
-            counted = isinstance(step, Averaging) and step.count
-            results: dict[str, Quantity | None] = dict.fromkeys(
-                [name, *[f"{name}_count"] * counted]
-            )
+            results: dict[str, Quantity | None] = dict.fromkeys(defined_by(step, name))
             with self._document.checking(("levels", level, name)):
                 if step is not None:
-                    made = self._apply(step, name)
-                    made[name] = self._with_effects(made[name], f"{level}:{name}")
+                    made = self._apply(step, name, level)
+                    made = {n: self._with_effects(q, f"{level}:{n}") for n, q in made.items()}
                     results |= made
                     if step.keep:
                         self.levels[level] |= made
             self._results |= results
 
-    def _apply(self, step: Step, name: str) -> dict[str, Quantity]:
+    def _apply(self, step: Step, name: str, level: str) -> dict[str, Quantity]:
         if not isinstance(step, Averaging):
             return {name: step.labelled(step.apply(self), name)}
-        if step.count and f"{name}_count" in self._names.defined:
+        if step.count and f"{name}_count" in self._recipe.levels[level]:
             raise InputError(f"'{name}_count' is needed for the count. Rename that variable.")
         return step.results(self, name)
 

@@ -9,6 +9,7 @@ from radtrace.propagation.quantity import Quantity
 from radtrace.recipes import series
 from radtrace.recipes.document import AlreadyReportedError
 from radtrace.recipes.loading import Recipe
+from radtrace.steps.averaging import defined_by
 
 
 class Names:
@@ -24,7 +25,7 @@ class Names:
         #: The levels that define each computed variable.
         self.defined: dict[str, list[str]] = {}
         for level, steps in recipe.levels.items():
-            for name in steps:
+            for name in (n for key, step in steps.items() for n in defined_by(step, key)):
                 self.defined.setdefault(name, []).append(level)
 
     @property

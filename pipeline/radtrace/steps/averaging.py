@@ -46,3 +46,8 @@ class Averaging(Step):
     def apply(self, context: Context) -> Quantity:
         """Average."""
         return self.results(context, "mean")["mean"]
+
+
+def defined_by(step: Step | None, name: str) -> list[str]:
+    """Return the variables that the definition of a name gives."""
+    return [name, f"{name}_count"] if isinstance(step, Averaging) and step.count else [name]

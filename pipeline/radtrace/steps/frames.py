@@ -83,7 +83,7 @@ class Pedestal(Step):
         """Subtract."""
         quantity, median = self.operand(context, "of"), self.statistic == "median"
         for dim, ranges in self.masked.items():
-            index = np.unique(np.concatenate([_positions(quantity, dim, ends) for ends in ranges]))
+            index = np.concatenate([_positions(quantity, dim, ends) for ends in ranges])
             quantity = frames.without_pedestal(quantity, dim, index, median=median)
         return quantity
 
