@@ -49,7 +49,7 @@ def _stored(ticks: Array) -> Array:
     positions = shifted - shifted.min() // _TICKS * _TICKS
     if positions.max() >= 2 * _TICKS:
         raise InputError("the length is far below the spacing of the elements. Write random.")
-    return positions.astype(np.int64)
+    return np.asarray(positions, np.int64)
 
 
 def _lattice(values: Array) -> float | None:
@@ -74,8 +74,9 @@ def _measure(form: Measured, coords: Coords, dim: str) -> tuple[Array, dict[str,
     if name is None and len(fitting) != 1:
         has = ", ".join(f"{n} in {v.attrs.get('units', 'no units')}" for n, v in along.items())
         raise InputError(
-            f"a length in {next(iter(form.lengths.values()))[1]} needs one coordinate along '{dim}' "
-            f"in such units, and it has {has or 'none'}. Give the length in elements, or add one."
+            f"a length in {next(iter(form.lengths.values()))[1]} needs one coordinate along "
+            f"'{dim}' in such units, and it has {has or 'none'}. "
+            "Give the length in elements, or add one."
         )
     values, lengths = fitting[name or next(iter(fitting))]
     if not np.isfinite(values).all():

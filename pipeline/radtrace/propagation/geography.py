@@ -21,7 +21,7 @@ from radtrace.propagation.quantity import Quantity
 
 LONGITUDE_LATITUDE = "OGC:CRS84"
 
-_MOST_CELLS = 1 << 24
+_MOST_CELLS, _SMALL_SCENE = 1 << 24, 1 << 17
 # 0.3 / 0.1 is just below 3: a point on an edge goes to the cell that starts there.
 _EDGE = 1e-9
 # GEOS builds the index of a polygon at its first use, which is not thread-safe.
@@ -149,7 +149,8 @@ def _grid_around(longitude: Field, latitude: Field, step: float) -> _Grid:
     first, last = (np.floor(ends[[way, 2]] / step + _EDGE).astype(int) for ends in (low, high))
     last[1] = min(last[1], math.ceil(90 / step - _EDGE) - 1)
     first = np.minimum(first, last)
-    return _Grid(*(first * step).tolist(), step, *(last - first + 1).tolist())
+    (west, south), (columns, rows) = (first * step).tolist(), (last - first + 1).tolist()
+    return _Grid(west, south, step, columns, rows)
 
 
 def _grid_within(bounds: Sequence[float], step: float) -> _Grid:
@@ -220,7 +221,7 @@ def _projected(outlines: Array, source: Any, target: Any) -> Array:
     moved = shapely.transform(dense, lambda points: np.column_stack(move(*points.T)))
     # What the map cannot show lies far from the scene.
     placed = np.isfinite(shapely.area(moved))
-    return np.where(placed, moved, shapely.Polygon())
+    return np.asarray(np.where(placed, moved, shapely.Polygon()))
 
 
 def _touched_by_box(
@@ -271,6 +272,7 @@ def polygons(quantity: Quantity, at: Places, shapes: Quantity) -> ListedCells:
     x = apply(_wrapped, at.x) if at.crs.is_geographic else at.x
     parts, owners = shapely.get_parts(outlines, return_index=True)
     boxes = np.column_stack([owners, shapely.bounds(parts)])
+    dims: tuple[str, ...]
     if len(x.dims) == len(at.y.dims) == 1 and x.dims != at.y.dims:
         dims, found = x.dims + at.y.dims, [_touched_on_map(boxes, *compute(x, at.y))]
     else:
@@ -281,7 +283,10 @@ def polygons(quantity: Quantity, at: Places, shapes: Quantity) -> ListedCells:
     overlap = bool((~shapely.touches(outlines[a], outlines[b]) & (a != b)).any())
     key = digest(stated.values.tolist(), at.crs.to_wkt())
     labels = {name: v for name, v in shapes.coords.items() if name != "geometry"}
-    cells = ListedCells(quantity, touched, shapes.axes, labels, key, overlap=overlap)
+    # Polygons lie anywhere, so a tile of several would span the rows and columns of them all.
+    apart = math.prod(quantity.axes[dim].size for dim in dims) > _SMALL_SCENE
+    each = {dim: Axis(axis.size, 1 if apart else None) for dim, axis in shapes.axes.items()}
+    cells = ListedCells(quantity, touched, each, labels, key, overlap=overlap)
     contains = partial(_contains, outlines, 1e-11 if at.crs.is_geographic else 1e-6)
     cells.members.append(apply(contains, cells.numbers, cells.field(x), cells.field(at.y), key=key))
     return cells

@@ -21,7 +21,7 @@ _BAND_TOLERANCE = 0.1
 
 
 def interpolate(table: Quantity, dim: str, at: Quantity) -> Quantity:
-    """Interpolate linearly along one dimension. Only draws go beyond the ends, on a straight line."""
+    """Interpolate linearly along one dimension. Only draws go beyond the ends."""
     table = table.cut(dim, np.argsort(table.coordinate(dim).labels(dim)))  # type: ignore[arg-type]
     nodes = table.coords[dim].values.astype(float)
     if nodes.size < 2 or not (np.diff(nodes) > 0).all():

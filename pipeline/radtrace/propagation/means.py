@@ -147,8 +147,8 @@ class Average:
 
 def _passed(term: Term, weight: Field, share: Field) -> Term:
     """Pass a term through a mean. One that reaches a single element needs no sum there."""
-    for factor in term.factors:
-        one = isinstance(factor, Constant) and len(factor.dims) == 1 and factor.dims[0][-2:] == "@0"
+    for factor in (f for f in term.factors if isinstance(f, Constant)):
+        one = len(factor.dims) == 1 and factor.dims[0][-2:] == "@0"
         if one and (where := np.flatnonzero(factor.values)).size == 1:
             return term.scaled(weight).taken({factor.dims[0]: indices(where[0])}).through(share)
     return term.through(weight, share)

@@ -23,7 +23,7 @@ _LONGEST_UNION = 1 << 20
 
 
 def stack(parts: Sequence[Quantity], times: Sequence[Any]) -> Quantity:
-    """Return quantities along `time`. Each effect keeps its identity, so shared ones stay shared."""
+    """Return quantities along `time`. Effects keep their identity, so shared ones stay shared."""
     parts = _on_one_grid([_timeless(part) for part in parts])
     axis = {TIME: Axis(len(parts))}
 

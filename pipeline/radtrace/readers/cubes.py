@@ -41,11 +41,9 @@ def read_cube(
     held = [str(dim) for dim in dataset[key].dims]
     if "radtrace_format" not in dataset.attrs:
         dataset = _with_dims(dataset, key, held, listed(dims) or _cube_dims(held, path), path)
-    if units is not None:
-        if dataset[key].attrs.setdefault("units", str(units)) != str(units):
-            raise InputError(
-                f"{path} is in {dataset[key].units}, not {units}. Remove the option units."
-            )
+    attrs = dataset.variables[key].attrs
+    if units is not None and attrs.setdefault("units", str(units)) != str(units):
+        raise InputError(f"{path} is in {attrs['units']}, not {units}. Remove the option units.")
     return _with_wavelengths(_renamed(dataset, key, name), path)
 
 
@@ -77,7 +75,7 @@ def read_frame(
 
 
 def read_wavelengths(path: Path, units: str | None = None, options: Options = None) -> xr.Dataset:
-    """Open `wavelength` and `fwhm` in nm: from a cube, or from rows of [number,] centre[, width]."""
+    """Open `wavelength` and `fwhm` in nm, from a cube or rows of [number,] centre[, width]."""
     if (header := header_of(path)) is not None:
         coords: Mapping[Any, Any] = wavelengths_of(Header(header))
     elif _is_text(path):

@@ -89,7 +89,8 @@ def _labels(features: list[dict[str, Any]], label: str | None, path: Path) -> li
             return found
     if label:
         raise InputError(
-            f"{path}: '{label}' does not tell every feature from the others. {suggest(label, held[0].keys() - {label})}",
+            f"{path}: '{label}' does not tell every feature from the others. "
+            f"{suggest(label, held[0].keys() - {label})}",
             "options",
         )
     return [str(n) for n in range(1, len(features) + 1)]

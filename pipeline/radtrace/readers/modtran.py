@@ -103,7 +103,7 @@ def _row(line: str, place: str) -> list[float]:
     except ValueError:
         pass
     raise InputError(
-        f"{place}: the row does not start with {_COLUMNS} numbers. Use the file as MODTRAN wrote it."
+        f"{place}: the row does not start with {_COLUMNS} numbers. Use the original file."
     )
 
 
