@@ -69,7 +69,7 @@ def test_a_noise_model_and_no_flat_or_bad_pixels(instrument, cli):
         "levels.L1.read_noise={equation: 3, keep: false}",
         "levels.L1.noise_slope={equation: 0, keep: false}",
         "levels.L1.floor=null",
-"levels.L1.lit_noise=null",
+        "levels.L1.lit_noise=null",
     ]
     given = [
         f"--input={alias}={path}"
@@ -142,9 +142,7 @@ def test_emit_matches_the_steps_of_its_own_processor(column):
             "band": [[1, 1], [1, 13], [315, 327]],
         }
         changes["levels.L1.levelled.statistic"] = "median"
-    level = rt.run("pushbroom", inputs={k: folder / v for k, v in files.items()}, set=changes)[
-        "L1"
-    ]
+    level = rt.run("pushbroom", inputs={k: folder / v for k, v in files.items()}, set=changes)["L1"]
     table = pd.read_csv(folder / "expected.csv")
     index = {"y": table.line, "x": table.fpa_col - 24, "band": 306 - table.fpa_row}
     found = level.radiance.compute().isel({d: xr.DataArray(i.to_numpy()) for d, i in index.items()})

@@ -111,8 +111,10 @@ class _Scene:
             return self._per_band(stated, "RADIO_ADD_OFFSET")
         baseline = self.product.text("PROCESSING_BASELINE", "0")
         if _FIRST_WITH_OFFSET <= self.product.number("PROCESSING_BASELINE", baseline) < 99:
-            message = (f"{self.product.name} is of baseline {baseline}, but has no RADIO_ADD_OFFSET; "
-  "none is applied.")
+            message = (
+                f"{self.product.name} is of baseline {baseline}, but has no RADIO_ADD_OFFSET; "
+                "none is applied."
+            )
             warnings.warn(message, InputWarning, stacklevel=2)
         return np.zeros(len(self.indices))
 
@@ -176,7 +178,7 @@ class _Scene:
         if min(scale, distance, *irradiance) <= 0:
             raise InputError(
                 f"{product.name}: QUANTIFICATION_VALUE, U and SOLAR_IRRADIANCE must be above 0. "
-"Fetch it again."
+                "Fetch it again."
             )
         values = {
             "radio_add_offset": self.offsets,
