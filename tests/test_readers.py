@@ -34,10 +34,13 @@ def test_every_envi_layout_gives_the_same_cube(tmp_path_factory, interleave, ord
 def test_an_envi_header_with_blanks_comments_capitals_and_long_lists(tmp_path, encoding):
     header = scenes.envi(tmp_path / "a.img", CUBE.astype("i2"), "bip", ">")
     header.write_text(
-        "ENVI\r\n; lines = 9 {\r\nDescription = {at 20 °C,\r\n bands = 2}\r\nSAMPLES=4\r\nLines   = 3\r\n"
+        "ENVI\r\n; lines = 9 {\r\nDescription = {at 20 °C,\r\n bands = 2}\r\nSAMPLES=4\r\n"
+        "Lines   = 3\r\n"
         "bands = 5\r\nheader offset = \r\nsensor type =\r\nData  Type = 2\r\nInterleave = BIP\r\n"
-        "Byte Order = 1\r\nmap info = {}\r\nWavelength Units = Micrometers\r\nwavelength = {\r\n 0.4, 0.5,\r\n"
-        "; a note\r\n0.6, 0.7,\r\n0.8\r\n}\r\nfwhm = {.01,.01,.01,.01,.02}\r\nbbl = {1, 0, 1, 1, 1}\r\n",
+        "Byte Order = 1\r\nmap info = {}\r\nWavelength Units = Micrometers\r\n"
+        "wavelength = {\r\n 0.4, 0.5,\r\n"
+        "; a note\r\n0.6, 0.7,\r\n0.8\r\n}\r\nfwhm = {.01,.01,.01,.01,.02}\r\n"
+        "bbl = {1, 0, 1, 1, 1}\r\n",
         encoding,
         newline="",
     )
@@ -160,7 +163,7 @@ def test_a_cube_keeps_the_effects_of_a_comet_table(tmp_path):
 
 def test_a_file_of_several_variables_needs_one_named(tmp_path):
     xr.Dataset({n: ("band", [1.0]) for n in "ab"}).to_netcdf(tmp_path / "a.nc")
-    with pytest.raises(rt.InputError, match="holds a, b. Name one"):
+    with pytest.raises(rt.InputError, match=r"holds a, b. Name one"):
         rt.open(tmp_path / "a.nc", reader="cube")
 
 

@@ -134,10 +134,10 @@ def test_clouds_of_both_kinds_of_mask(tmp_path):
 
 def test_products_that_cannot_be_used_are_refused(tmp_path):
     scene = scenes.safe(tmp_path, scenes.random_images(side=60))
-    with pytest.raises(rt.InputError, match="no band 'B4'. Did you mean 'B04'"):
+    with pytest.raises(rt.InputError, match=r"no band 'B4'. Did you mean 'B04'"):
         run(scene, bands=["B4"])
     scenes.safe(tmp_path, scenes.random_images(side=60), tile="56JMN")
-    with pytest.raises(rt.InputError, match="tiles 56JMM, 56JMN. Choose one"):
+    with pytest.raises(rt.InputError, match=r"tiles 56JMM, 56JMN. Choose one"):
         run(scene)
     assert run(scene, tile="56JMN").sizes["band"] == 4
     (scene / "MTD_MSIL1C.xml").rename(scene / "MTD_MSIL2A.xml")

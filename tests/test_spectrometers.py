@@ -97,8 +97,9 @@ def test_a_pedestal_has_the_scatter_that_it_states(tmp_path, statistic):
           noise: {{affects: dn, u: 1, correlation: random}}
           offset: {{affects: dn, u: 9, correlation: {{y: random, x: systematic}}}}
         levels:
+          L0:
+            all: {{step: pedestal, of: dn, masked: {{x: [[0, 10]]}}, statistic: {statistic}}}
           L1:
-            all: {{step: pedestal, of: dn, masked: {{x: [[0, 10]]}}, statistic: {statistic}, keep: false}}
             lit: {{step: crop, of: all, index: {{x: [39, 11]}}, keep: false}}
             v: {{step: mean, of: lit, over: x}}
     """

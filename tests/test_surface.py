@@ -76,7 +76,7 @@ def test_the_inversion_returns_the_truth_with_aerosol_correlated_in_space(scene)
 
 def test_a_table_that_does_not_fit_is_refused(scene, tmp_path):
     files, _, _ = scene
-    with pytest.raises(rt.InputError, match="'aerosol_depth' is 0.7, but the table covers"):
+    with pytest.raises(rt.InputError, match=r"'aerosol_depth' is 0.7, but the table covers"):
         rt.run("surface", inputs=files, set={"constants.aerosol_depth": 0.7})
     (tmp_path / "s.txt").write_text("450 1\n700 2\n")
     files["radiance"] = tmp_path / "s.txt"
@@ -165,7 +165,7 @@ def toa_product(tmp_path, values, wavelengths):
 def test_the_dark_object_is_the_mean_of_the_darkest_in_any_chunks(tmp_path):
     values = (
         np.random.default_rng(0)
-        .permuted(np.arange(0.0501, 0.25, 0.001) + [[0], [0.1]], axis=1)
+        .permuted(np.arange(0.0501, 0.25, 0.001) + np.array([[0], [0.1]]), axis=1)
         .reshape(2, 10, 20)
     )
     step = {"step": "dark_object", "of": "toa_reflectance", "over": ["y", "x"], "share": 0.015}

@@ -35,9 +35,9 @@ def image(path, values, metres, driver="GTiff", **profile):
     if driver != "GTiff":
         profile |= {"QUALITY": 100, "REVERSIBLE": "YES"}
     shape = {"count": count, "height": height, "width": width, "dtype": values.dtype}
-    with warnings.catch_warnings(action="ignore"):
-        with rasterio.open(path, "w", driver=driver, **shape, **(place | profile)) as target:
-            target.write(values)
+    options = {"driver": driver, **shape, **place, **profile}
+    with warnings.catch_warnings(action="ignore"), rasterio.open(path, "w", **options) as target:
+        target.write(values)
     return path
 
 
