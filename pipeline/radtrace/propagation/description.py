@@ -1,22 +1,23 @@
 """The separable, unsigned description of a component that CoMet's tables can hold."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from radtrace.effects.forms import RANDOM, SYSTEMATIC, Form
 from radtrace.propagation.contraction import LISTED, MEAN, MIX, extent, is_inner, summed
 from radtrace.propagation.covariance import covariance, is_distinct, variance
+from radtrace.propagation.lazy.algebra import Staged
 from radtrace.propagation.lazy.fields import (
+    Arranged,
     Array,
     Axes,
     Axis,
     Constant,
     Field,
     apply,
-    arrange,
     joint_axes,
 )
 from radtrace.propagation.lazy.indexing import gather, indices, rename
@@ -122,6 +123,10 @@ def estimate(terms: Sequence[Term], value: Field, dim: str, other: str) -> Field
     picks = samples(rest, pixels)
     sampled = [_thinned(term).taken(picks) for term in terms]
     present = gather(apply(np.isfinite, value), picks)
+    if any(LISTED in index for term in terms for index in term.inner):
+        # Otherwise every tile of the matrix would read the pixels of all the cells again.
+        sampled = [replace(t, factors=tuple(map(_once, t.factors))) for t in sampled]
+        present = _once(present)
     over = {name: f"{name}{MIX}0" for name in present.dims if name != dim}
 
     def pooled(field: Field, *masks: Field) -> Field:
@@ -133,7 +138,20 @@ def estimate(terms: Sequence[Term], value: Field, dim: str, other: str) -> Field
     axis = Axis(value.axes[dim].size)
     row, column = (indices(range(axis.size), {name: axis}) for name in (dim, other))
     matrix = apply(normalised, joint, spread, rename(spread, {dim: other}), row, column)
-    return arrange(matrix, {dim: axis, other: axis})
+    # The chunks of the data would cut the matrix both ways, into very many tiles.
+    return Arranged(matrix, {dim: axis, other: axis})
+
+
+class _Whole(Staged):
+    """A small field, computed once and kept in one piece."""
+
+    def finish(self, parts: Any) -> Any:
+        """Join the tiles."""
+        return parts.rechunk(-1)
+
+
+def _once(field: Field) -> Field:
+    return field if isinstance(field, Constant) or not field.dims else _Whole(field)
 
 
 def _affordable(terms: Sequence[Term], size: int) -> tuple[Sequence[Term], int]:

@@ -102,8 +102,8 @@ def read_envi(path: Path, unpack: bool = True) -> xr.Dataset:
     names = header.texts("band names", sizes["band"])
     dataset = xr.Dataset({"data": data}, band_coords(wavelengths_of(header), names), attrs)
     if (good := header.numbers("bbl", sizes["band"])) is not None:
-        flags = {"flag_masks": np.uint8([1]), "flag_meanings": "bad_band"}
-        dataset["band_flags"] = ("band", np.uint8(good == 0), flags)
+        flags = {"flag_masks": np.ones(1, np.uint8), "flag_meanings": "bad_band"}
+        dataset["band_flags"] = ("band", (good == 0).astype(np.uint8), flags)
     dataset = header.placement((sizes["y"], sizes["x"])).locate(dataset, stamp)
     # The data alone identify the cube, whichever of its two files was named.
     dataset.encoding["checksum"] = path_checksum(values.path)

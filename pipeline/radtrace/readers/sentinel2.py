@@ -180,7 +180,7 @@ class _Scene:
                 f"{product.name}: QUANTIFICATION_VALUE, U and SOLAR_IRRADIANCE must be above 0. "
                 "Fetch it again."
             )
-        values = {
+        values: dict[str, Any] = {
             "radio_add_offset": self.offsets,
             "quantification_value": scale,
             "solar_irradiance": irradiance * distance,
