@@ -227,9 +227,17 @@ def _first_row(
         raise InputError(f"{source} holds no rows of numbers. Check that it is the right file.")
     if header and start == 0 and len(rows) > 1:
         return 1
+    if not header and start > 1 and _is_under_header(rows[start - 1].cells, rows[start - 2].cells):
+        return start - 1
     while start and _is_damaged(rows[start - 1].cells, numeric, header):
         start -= 1
     return start
+
+
+def _is_under_header(cells: Sequence[str], above: Sequence[str]) -> bool:
+    """Return whether a row has numbers below a full row of headings, so is no heading itself."""
+    headed = len(above) == len(cells) > 1 and all(above) and not any(map(_is_number, above))
+    return headed and all(map(_is_number, cells[1:]))
 
 
 def _is_damaged(cells: Sequence[str], numeric: Sequence[bool], header: bool | None) -> bool:
@@ -237,7 +245,8 @@ def _is_damaged(cells: Sequence[str], numeric: Sequence[bool], header: bool | No
     if header or not filled:
         return False
     if all(cell.lower() in _MISSING for cell in cells):
-        return len(cells) == len(numeric)
+        # Dashes under the headings say that the columns have no units.
+        return len(cells) == len(numeric) and any(cell.strip("-") for cell in cells)
     numerals = sum(_NUMERALS.fullmatch(cell) is not None for cell in filled)
     # "wavelength, 400, 500" is a header, and "Scan 2" a title.
     worded = numeric[0] and re.match(r"[^\W\d]{2}", cells[0]) and not _is_value(cells[0])
@@ -280,9 +289,9 @@ def _candidates(
     titles: Sequence[_Row], preamble: Sequence[str], mark: str, width: int
 ) -> Iterator[list[str]]:
     yield from (s.removeprefix("/fields=").split(",") for s in preamble if s.startswith("/fields="))
-    if len(titles) > 1 and all(not c or c[0] in "([" for c in titles[-1].cells):
+    if len(titles) > 1 and all(not c or c[0] in "([-" for c in titles[-1].cells):
         pairs = zip(titles[-2].cells, titles[-1].cells, strict=False)
-        yield [f"{name} {units}".strip() for name, units in pairs]
+        yield [f"{name} {units.strip('-')}".strip() for name, units in pairs]
     lines = [titles[-1].cells] if titles else []
     if preamble and _COMMENT.match(preamble[-1]) and re.search(r"[^\W\d_]", preamble[-1]):
         lines.append(_split(preamble[-1].lstrip("#%!/* "), mark))
