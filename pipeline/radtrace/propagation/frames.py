@@ -94,7 +94,7 @@ def _excess(term: Term, along: str) -> Term:
 
 
 def _median(values: Array) -> list[Array]:
-    gaps = np.isnan(values).all(axis=-1, keepdims=True)
+    gaps = np.asarray(np.isnan(values).all(axis=-1, keepdims=True))
     return [np.where(gaps[..., 0], np.nan, np.nanmedian(np.where(gaps, 0, values), axis=-1))]
 
 
