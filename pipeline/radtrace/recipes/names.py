@@ -6,20 +6,26 @@ from radtrace.errors import InputError, suggest
 from radtrace.products.inputs import Input, measurands
 from radtrace.propagation.lazy.fields import Constant
 from radtrace.propagation.quantity import Quantity
+from radtrace.recipes import series
 from radtrace.recipes.document import AlreadyReportedError
 from radtrace.recipes.loading import Recipe
+from radtrace.steps.averaging import defined_by
 
 
 class Names:
     """The constants of a recipe and the variables of its inputs."""
 
     def __init__(self, recipe: Recipe, inputs: Mapping[str, Input]) -> None:
-        self.recipe, self.inputs = recipe, inputs
-        self.datasets = {alias: source.dataset for alias, source in inputs.items()}
+        self.recipe = recipe
+        self.inputs: dict[str, Input | series.Series] = {}
+        for alias, source in inputs.items():
+            with recipe.document.checking(("inputs", alias)):
+                self.inputs[alias] = series.opened(source)
+        self.datasets = {alias: source.dataset for alias, source in self.inputs.items()}
         #: The levels that define each computed variable.
         self.defined: dict[str, list[str]] = {}
         for level, steps in recipe.levels.items():
-            for name in steps:
+            for name in (n for key, step in steps.items() for n in defined_by(step, key)):
                 self.defined.setdefault(name, []).append(level)
 
     @property
