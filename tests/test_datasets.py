@@ -256,3 +256,9 @@ def test_a_file_that_changes_under_a_lazy_dataset_is_noticed(tmp_path):
     with pytest.raises(rt.InputError, match="has changed or gone"):
         first.v.compute()
     assert rt.budget(loaded, "v").attrs["u"] == pytest.approx(1 / 300, rel=1e-3)
+
+
+def test_matmul_gives_what_the_same_stage_gives():
+    data = rt.add_effect(dataset(dn=("y x band", VALUES)), "noise", affects="dn", u=0.1, correlation="random")
+    mixed = rt.matmul(data, "dn", (dataset(m=("band i", MIXING)), "m"), along="band", columns="i", name="v")
+    assert rt.budget(difference(mixed, unmix(data)), "d").u_pixel[0] == pytest.approx(0, abs=1e-8)

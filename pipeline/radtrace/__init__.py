@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from radtrace.api.exports import export
     from radtrace.api.files import open, run, write  # noqa: A004
     from radtrace.api.monte_carlo import ensemble, monte_carlo, switch_effects
-    from radtrace.api.operations import mean, select
+    from radtrace.api.operations import matmul, mean, select
     from radtrace.api.reports import figures, write_report
     from radtrace.api.stages import stage
     from radtrace.readers.base import Reader
@@ -31,6 +31,7 @@ __all__ = [
     "ensemble",
     "export",
     "figures",
+    "matmul",
     "mean",
     "monte_carlo",
     "open",
@@ -49,6 +50,7 @@ _MODULES = {
     "Reader": "readers.base",
     "add_effect": "api.effects",
     "budget": "api.budgets",
+    "matmul": "api.operations",
     "mean": "api.operations",
     "ensemble": "api.monte_carlo",
     "monte_carlo": "api.monte_carlo",

@@ -142,6 +142,24 @@ def composite(
     return level(_averaged(Composite, _HeldInTime(given), name or variable, keys), *given)
 
 
+def matmul(
+    dataset: xr.Dataset,
+    variable: str,
+    matrix: str | tuple[xr.Dataset, str],
+    *,
+    along: str,
+    columns: str,
+    name: str | None = None,
+) -> xr.Dataset:
+    """Sum the `columns` of a matrix against the dimension `along` of a variable.
+
+    The matrix is a variable of the same Dataset, or `(dataset, name)`. It may carry effects.
+    """
+    weights = datasets.to_quantity(*((dataset, matrix) if isinstance(matrix, str) else matrix))
+    result = linear.matmul(datasets.to_quantity(dataset, variable), weights, along, columns)
+    return level({name or variable: result}, dataset)
+
+
 def select(
     dataset: xr.Dataset,
     variable: str,

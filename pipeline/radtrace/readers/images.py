@@ -68,7 +68,7 @@ def _fits(path: Path) -> NDArray[Any]:
     try:
         from astropy.io import fits  # type: ignore[import-untyped, unused-ignore]
     except ImportError:
-        raise InputError(f"{path} needs astropy. Run: pip install 'radtrace[fits]'.") from None
+        raise InputError(f"{path} needs astropy. Install radtrace's extra 'all'.") from None
 
     with warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
         units = fits.open(stream, memmap=False)

@@ -136,7 +136,7 @@ def _require_solver() -> None:
         ordinates.solver()
     except ImportError:
         raise InputError(
-            "diffuse light needs the solver nanodisort. Install it with: pip install 'radtrace[uv]'"
+            "diffuse light needs the solver nanodisort. Install radtrace's extra 'uv'."
         ) from None
 
 
