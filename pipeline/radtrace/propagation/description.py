@@ -118,6 +118,8 @@ def _rows(positions: Constant, dim: str) -> str:
 
 def estimate(terms: Sequence[Term], value: Field, dim: str, other: str) -> Field:
     """Return the correlation matrix along `dim`, of the covariance summed over sample pixels."""
+    if value.axes[dim].size == 1:
+        return Arranged(Constant(1.0), {dim: Axis(1), other: Axis(1)})
     rest = {name: axis for name, axis in value.axes.items() if name != dim}
     terms, pixels = _affordable(terms, value.axes[dim].size)
     picks = samples(rest, pixels)
