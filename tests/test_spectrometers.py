@@ -1,4 +1,4 @@
-"""The recipes pushbroom and white_reference, on simulated truth and on real frames."""
+"""The recipes pushbroom and white-reference, on simulated truth and on real frames."""
 
 import numpy as np
 import pandas as pd
@@ -113,7 +113,7 @@ def test_white_reference_covers_the_simulated_truth(tmp_path):
     truth = rng.uniform(0.1, 0.9, lamp.shape)
     signals = {"raw": truth * lamp, "dark": 0 * lamp[:3], "white": lamp[:4]}
     files = {name: scenes.envi(tmp_path / name, frames(rng, s)) for name, s in signals.items()}
-    found = rt.run("white_reference", inputs=files, set={"constants.saturation": 3550})["L2"]
+    found = rt.run("white-reference", inputs=files, set={"constants.saturation": 3550})["L2"]
     variance = sum(
         found[f"u_{name}_reflectance"] ** 2 for name in ("noise", "dark_noise", "white_noise")
     )
@@ -155,7 +155,7 @@ def test_specim_matches_its_known_values():
     names = {"raw": "capture.nc", "dark": "black.nc", "white": "white.nc"}
     files = {alias: shared("data", "specim-fx10", name) for alias, name in names.items()}
     changes = {"levels.L2.read_noise.keep": True}
-    found = rt.run("white_reference", inputs=files, set=changes)["L2"]
+    found = rt.run("white-reference", inputs=files, set=changes)["L2"]
     values = found.reflectance.values[[0, 0, 1], [512, 512, 100], [100, 224, 300]]
     np.testing.assert_allclose(values, [0.64695071, 0.58382760, 0.45491972], rtol=1e-6)
     assert float((found.read_noise**2).mean() ** 0.5) == pytest.approx(3.3712, rel=0.005)

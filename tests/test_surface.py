@@ -201,7 +201,7 @@ def test_dark_object_subtraction_covers_the_truth_under_another_atmosphere(tmp_p
         )
         albedo = 0.75 * rayleigh + 0.2 * aerosol
         toa = (path + through * truth.T / (1 - albedo * truth.T)).T
-        level = rt.run("dark_object", inputs={"toa": toa_product(tmp_path, toa, nm)})["L2_surface"]
+        level = rt.run("dark-object", inputs={"toa": toa_product(tmp_path, toa, nm)})["L2_surface"]
         scores.append(((level.surface_reflectance - truth) / level.u_surface_reflectance).values)
     assert (np.abs(scores) < 2).mean() > 0.9
     assert np.std(scores) > 0.3

@@ -1,5 +1,5 @@
 recipe: 1
-name: dark_object
+name: dark-object
 description: Top-of-atmosphere reflectance to surface reflectance, by dark-object subtraction
 dtype: float32
 

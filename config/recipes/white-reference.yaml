@@ -1,5 +1,5 @@
 recipe: 1
-name: white_reference
+name: white-reference
 description: Raw frames of an imaging spectrometer to reflectance, by dark and white references
 dtype: float32
 
