@@ -1,6 +1,8 @@
 # Each target sets up what it needs in .venv. All it takes is Python 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
+# Only the modules that are used get compiled, the first time that they are.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test bench lint schemas constraints
 

@@ -171,4 +171,4 @@ def test_without_the_solver_the_recipe_names_the_extra(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "nanodisort", None)
     done = cli("run", "clear-sky")
     assert done.status == 2
-    assert "radtrace[uv]" in done.err
+    assert "extra 'uv'" in done.err

@@ -259,6 +259,10 @@ def test_a_file_that_changes_under_a_lazy_dataset_is_noticed(tmp_path):
 
 
 def test_matmul_gives_what_the_same_stage_gives():
-    data = rt.add_effect(dataset(dn=("y x band", VALUES)), "noise", affects="dn", u=0.1, correlation="random")
-    mixed = rt.matmul(data, "dn", (dataset(m=("band i", MIXING)), "m"), along="band", columns="i", name="v")
+    data = rt.add_effect(
+        dataset(dn=("y x band", VALUES)), "noise", affects="dn", u=0.1, correlation="random"
+    )
+    mixed = rt.matmul(
+        data, "dn", (dataset(m=("band i", MIXING)), "m"), along="band", columns="i", name="v"
+    )
     assert rt.budget(difference(mixed, unmix(data)), "d").u_pixel[0] == pytest.approx(0, abs=1e-8)

@@ -231,3 +231,11 @@ def test_recipes_and_records_meet_their_schemas(base):
 def test_every_effect_of_a_built_in_recipe_has_a_source_or_no_size(name):
     for effect in YAML(typ="safe").load(built_in()[name]).get("effects", {}).values():
         assert effect.get("source") or effect["maturity"] == 0
+
+
+def test_an_effect_that_a_product_already_carries_is_not_counted_twice(base):
+    levels = {"L0": {"dn": {"equation": "scene.dn"}}}
+    changes = {"levels": levels, "effects.noise.affects": "scene.dn", "effects.lamp": None}
+    product = rt.write(rt.run(base, set=changes)["L0"], base.parent / "L0.nc")
+    with pytest.raises(rt.InputError, match="'dn' already has this effect"):
+        rt.run(base, {"scene": product})

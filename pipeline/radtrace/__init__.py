@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from radtrace.api.exports import export
     from radtrace.api.files import open, run, write  # noqa: A004
     from radtrace.api.monte_carlo import ensemble, monte_carlo, switch_effects
-    from radtrace.api.operations import matmul, mean, select
+    from radtrace.api.operations import bin_mean, composite, matmul, mean, polygon_mean, select
     from radtrace.api.reports import figures, write_report
     from radtrace.api.stages import stage
     from radtrace.readers.base import Reader
@@ -27,7 +27,9 @@ __all__ = [
     "InputWarning",
     "Reader",
     "add_effect",
+    "bin_mean",
     "budget",
+    "composite",
     "ensemble",
     "export",
     "figures",
@@ -35,6 +37,7 @@ __all__ = [
     "mean",
     "monte_carlo",
     "open",
+    "polygon_mean",
     "reproduce",
     "run",
     "select",
@@ -51,6 +54,9 @@ _MODULES = {
     "add_effect": "api.effects",
     "budget": "api.budgets",
     "matmul": "api.operations",
+    "bin_mean": "api.operations",
+    "composite": "api.operations",
+    "polygon_mean": "api.operations",
     "mean": "api.operations",
     "ensemble": "api.monte_carlo",
     "monte_carlo": "api.monte_carlo",

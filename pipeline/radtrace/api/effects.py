@@ -70,7 +70,7 @@ def add_effect(  # noqa: PLR0913  (the keys of an effect in a recipe)
         )
         result, effect = declare(name, spec, quantity, around, partners, quantity.dims)
         if effect:
-            _check_new(effect, effects_of(quantity.terms) if scope else held)
+            _check_new(effect, [] if scope else held)
             check_coefficients([*held, effect])
     except InputError as error:
         raise InputError(f"effect '{name}': {error}") from None

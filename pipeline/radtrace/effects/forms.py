@@ -88,11 +88,16 @@ class Form(BaseModel):
         """Multiply the last axis of `values` by the matrix, one narrow band at a time."""
         result = np.zeros((*values.shape[:-1], targets.size))
         rows = values.reshape(-1, sources.size)
+        # Bounds that rise, so that a band is found by bisection even among unsorted sources.
+        highest = np.maximum.accumulate(sources).astype(float)
+        lowest = np.minimum.accumulate(np.where(sources < 0, np.inf, sources)[::-1])[::-1]
         for start in range(0, targets.size, _BAND_ROWS):
             band = targets[start : start + _BAND_ROWS]
-            near = np.flatnonzero(self.within_reach(sources, band))
-            if near.size:
-                span = slice(near[0], near[-1] + 1)
+            first = np.searchsorted(
+                highest, band.min(initial=band.max(), where=band >= 0) - self.reach
+            )
+            span = slice(first, np.searchsorted(lowest, band.max() + self.reach, "right"))
+            if span.start < span.stop:
                 product = rows[:, span] @ self.between(sources[span, None], band[None, :])
                 result[..., start : start + band.size] = product.reshape(*values.shape[:-1], -1)
         return result

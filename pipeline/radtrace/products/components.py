@@ -218,7 +218,9 @@ class Components:
             rough=frozenset(dim for dim in description.rough if self.quantity.axes[dim].size > 1),
         )
         if len(effects) == 1:
-            effect = replace(effect, notes=effects[0].notes, affects=effects[0].affects, dof=effects[0].dof)
+            effect = replace(
+                effect, notes=effects[0].notes, affects=effects[0].affects, dof=effects[0].dof
+            )
         self.factors.add_terms([Term(effect, (self.table.columns[component].field,), positions)])
 
     def _flags(self) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from radtrace.propagation.contraction import Link, contract, is_inner
-from radtrace.propagation.lazy.algebra import ZERO, total
+from radtrace.propagation.lazy.algebra import ZERO, has_nan, total
 from radtrace.propagation.lazy.fields import Array, Constant, Field, align, apply, number
 from radtrace.propagation.lazy.indexing import rename
 from radtrace.propagation.terms import Term
@@ -33,8 +33,8 @@ def deviation(squared: Field, value: Field) -> Field:
 
 def _root(squared: Array, value: Array) -> Array:
     # Cancellation can leave a variance a rounding error below zero.
-    root: Array = np.sqrt(np.maximum(squared, 0.0)) + value * 0.0
-    return root
+    root: Array = np.sqrt(squared if np.min(squared) >= 0 else np.maximum(squared, 0.0))
+    return root + value * 0.0 if has_nan(value) else root
 
 
 def _pair(a: Term, b: Term, weight: float) -> Field:

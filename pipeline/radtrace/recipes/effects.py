@@ -80,6 +80,11 @@ def declare(
         affects=quantity.name,
         magnitude=stated + (f" at k = {spec.k:g}" if spec.k else ""),
     )
+    if any(term.effect.identity == effect.identity for term in quantity.terms):
+        raise InputError(
+            f"'{quantity.name}' already has this effect, so it would count twice. "
+            "Remove the declaration, or give a further effect another name."
+        )
     with _at("correlation"):
         effect, positions = declaration.bind(effect, quantity, around.lookup)
         for partner, r in partners:
