@@ -33,7 +33,7 @@ class Row:
     stated: Statement
     #: The change of the value for one standard uncertainty of the effect, where it has one sign.
     signed: float
-    #: Infinite where none are stated, and missing for a summary, which does not keep them.
+    #: Infinite where none are stated, and missing for a summary that has not kept them.
     dof: float
     evaluation_type: str
 
