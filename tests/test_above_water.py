@@ -19,6 +19,7 @@ from radtrace.products.seabass import write_seabass
 from radtrace.readers.seabass import header
 from radtrace.simulation.cast import true_spectra, write_cast
 from support.files import shared
+from support.water import panthyr_file, rho_table
 
 KINDS = ("non_linearity", "temperature", "stray_light", "cosine")
 BANDS = [443, 490, 560, 665]
@@ -104,20 +105,6 @@ def test_the_lamp_still_cancels_from_a_file(levels, tmp_path):
 def test_monte_carlo_agrees(cast, levels):
     drawn = run(cast, method="mc", draws=400, detail="summary", to="L2")["L2"]
     np.testing.assert_allclose(drawn.u_rrs, levels["L2"].u_rrs, rtol=0.1)
-
-
-def rho_table(path):
-    lines = ["rho"]
-    for wind, sun in np.ndindex(2, 2):
-        lines += [
-            f"rho for WIND SPEED = {10 * wind} m/s THETA_SUN = {80 * sun} deg",
-            "1 1 0 0 0 0.02",
-        ]
-        lines += [
-            f"1 1 80 {180 - a} {a} {0.02 + 0.01 * wind + 0.002 * sun + a / 1e5}" for a in (0, 180)
-        ]
-    path.write_text("\n".join(lines))
-    return path
 
 
 def test_rho_is_interpolated_at_the_conditions_of_the_cast(copy, tmp_path):
@@ -268,21 +255,8 @@ def test_the_sun_stands_where_pvlib_has_it(time, latitude, longitude):
 
 
 def test_panthyr_spectra_share_their_radiance_calibration(tmp_path):
-    random, truth = np.random.default_rng(0), true_spectra(np.array([560.0, 720, 780]))
-
-    def scans(name, *dims):
-        values = truth[name][:, None] * random.normal(1, 1e-4, (3, 6))
-        return ("wavelength", *dims), values.reshape(3, 6, *[1] * (len(dims) - 1))
-
-    variables = {
-        "upwelling_radiance": scans("lt", "nlu", "upwelling_zenith", "upwelling_azimuth"),
-        "downwelling_radiance": scans("li", "nld", "downwelling_zenith", "downwelling_azimuth"),
-        "downwelling_irradiance": scans("es", "ned"),
-    }
-    attrs = {f"{a}_sensor_{b}": a for a in "el" for b in ("sn", "cal")}
-    attrs |= {f"fresnel_{name}": "0.028" for name in ("rhof", "wind", "sza", "vza", "raa")}
-    xr.Dataset(variables, {"wavelength": [560, 720, 780]}, attrs).to_netcdf(tmp_path / "L1C.nc")
-    level = rt.run("panthyr", {"spectra": tmp_path / "L1C.nc"})["L2"]
+    spectra, truth = panthyr_file(tmp_path)
+    level = rt.run("panthyr", {"spectra": spectra})["L2"]
     np.testing.assert_allclose(level.rrs, truth["rrs"], rtol=1e-3)
     assert percent(level, "rrs")["radiance_calibration"] == pytest.approx(2)
     assert float(level.reflectance[1] / level.reflectance[2]) == pytest.approx(2.35)

@@ -11,6 +11,23 @@ from unittest import mock
 import numpy as np
 import xarray as xr
 
+# Each depends on nothing but the file, which is open for reading only.
+_SEARCHES = (
+    "auxiliary_coordinate_variables",
+    "axis_variables",
+    "bounds_variables",
+    "cell_boundary_variables",
+    "forecast_metadata_variables",
+    "geophysical_variables",
+    "instrument_variables",
+    "latitude_variables",
+    "longitude_variables",
+    "platform_variables",
+    "time_variable",
+    "time_variables",
+    "z_variables",
+)
+
 
 def cf_errors(product):
     """The errors that the checker finds in a netCDF file or a Zarr store. There should be none."""
@@ -60,7 +77,7 @@ def _remembering():
     from compliance_checker.cf import util
 
     with ExitStack() as stack:
-        for name in ("geophysical_variables", "auxiliary_coordinate_variables", "time_variable"):
+        for name in _SEARCHES:
             found = functools.cache(getattr(util, f"get_{name}"))
             fresh = functools.partial(lambda f, dataset: copy.copy(f(dataset)), found)
             stack.enter_context(mock.patch.object(util, f"get_{name}", fresh))
