@@ -33,13 +33,10 @@ def enlarge(small: Path, large: Path) -> None:
             target.write(tiled, 1)
 
 
-def main(small: str, folder: str, *arguments: str) -> None:
-    """Run the recipe in a process of its own, and print what it took."""
-    scene, out = Path(folder, "scene"), Path(folder, "out")
-    if not scene.exists():
-        enlarge(Path(small), scene)
+def measure(recipe: str, scene: Path, out: Path, arguments: tuple[str, ...]) -> None:
+    """Run a recipe in a process of its own, and print what it took."""
     shutil.rmtree(out, ignore_errors=True)
-    line = ["run", "landsat", "--input", f"scene={scene}", "--out", str(out), "--json", *arguments]
+    line = ["run", recipe, "--input", f"scene={scene}", "--out", str(out), "--json", *arguments]
     start = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-m", "radtrace", *line], stdout=subprocess.PIPE, check=True
@@ -51,6 +48,13 @@ def main(small: str, folder: str, *arguments: str) -> None:
         print(f"{name:8} {level['seconds']:6.1f} s {size / 1e9:6.2f} GB")
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
     print(f"{'all':8} {seconds:6.1f} s, peak memory {peak:.2f} GB")
+
+
+def main(small: str, folder: str, *arguments: str) -> None:
+    """Make the scene unless it is there, and run the recipe on it."""
+    if not (scene := Path(folder, "scene")).exists():
+        enlarge(Path(small), scene)
+    measure("landsat", scene, Path(folder, "out"), arguments)
 
 
 if __name__ == "__main__":

@@ -132,7 +132,7 @@ def files(folder: Path, short: Path, punpy: dict[str, float]) -> Iterator[Row]:
 def scaling(folder: Path, short: Path) -> Iterator[Row]:
     """Measure memory and time at two lengths of scene."""
     recipes, out = (short, scene.write(folder / "long", LONG)), folder / "out"
-    sampling = ("--method", "mc", "--draws", 4, "--coverage", 0)
+    sampling = ("--method", "mc", "--draws", 2, "--coverage", 0)
     for method, options in (("first order", ()), ("Monte Carlo", sampling)):
         for level, title in (("L2", "no mean"), ("L3", "with a mean")):
             keep = ("--to", level, "--set", "levels.L1.radiance.keep=false", "--detail", "summary")

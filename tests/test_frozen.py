@@ -20,14 +20,19 @@ DATA = dataset(
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_chain_goes_on_exactly_from_a_frozen_product(cli, tmp_path, version):
-    path, recipe = FOLDER / f"format-{version}.nc", YAML(typ="safe").load(FOLDER / f"format-{version}.yaml")
+    path, recipe = (
+        FOLDER / f"format-{version}.nc",
+        YAML(typ="safe").load(FOLDER / f"format-{version}.yaml"),
+    )
     recipe["levels"]["L2"] = {"anomaly": {"equation": "v - spectrum"}}
     expected = Dense(recipe, DATA).covariance("anomaly", ("y", "band"))
     assert cli("verify", path).status == 0
     for product in (rt.open(path), rt.open(rt.write(rt.open(path), tmp_path / "again.zarr"))):
         anomaly = rt.stage(outputs="anomaly")(lambda v, spectrum: v - spectrum)(product)
         np.testing.assert_allclose(anomaly.u_anomaly.values.ravel() ** 2, np.diag(expected))
-        assert rt.budget(anomaly, "anomaly", index={"y": 0}).attrs["u"] ** 2 == pytest.approx(expected[:2, :2].mean())
+        assert rt.budget(anomaly, "anomaly", index={"y": 0}).attrs["u"] ** 2 == pytest.approx(
+            expected[:2, :2].mean()
+        )
 
 
 def test_identities_are_still_those_in_a_frozen_product():

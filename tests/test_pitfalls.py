@@ -243,7 +243,7 @@ def test_a_run_killed_while_writing_leaves_the_older_product_whole(
         def stall(v):
             if np.asarray(v).max() > 4:
                 pathlib.Path("stalled").touch()
-                time.sleep(3)
+                time.sleep(0.5)
             return v * 0
     """
     (tmp_path / "plugin.py").write_text(textwrap.dedent(plugin))

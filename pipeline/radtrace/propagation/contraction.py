@@ -61,7 +61,12 @@ def is_tiled(summed: Axes) -> bool:
 def summed(factors: Sequence[Field], over: Collection[str]) -> Field:
     """Sum a product over inner indices."""
     axes = joint_axes(factors)
-    return sum_of_product(factors, over, tiled=is_tiled({dim: axes[dim] for dim in over}))
+    if tiled := is_tiled({dim: axes[dim] for dim in over}):
+        # Under one name, the sums of a value and of its variances share their tiles.
+        names = {dim: f"{base(dim)}{MEAN}0" for dim in over if MEAN in dim}
+        if len({names.get(dim, dim) for dim in axes}) == len(axes):
+            factors, over = [rename(f, names) for f in factors], [names.get(d, d) for d in over]
+    return sum_of_product(factors, over, tiled=tiled)
 
 
 def merged(factors: Iterable[Field]) -> tuple[Field, ...]:

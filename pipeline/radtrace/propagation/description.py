@@ -28,6 +28,7 @@ KINDS: tuple[Kind, ...] = ("random", "systematic", "structured")
 
 _SAMPLED_PIXELS, _SAMPLED_IN_MEAN, _SAMPLED_IN_CELL = 64, 1024, 25
 _EFFORT = 1e8
+_SAMPLED_ENTRIES = 1 << 23
 
 
 class Along(NamedTuple):
@@ -122,7 +123,8 @@ def estimate(terms: Sequence[Term], value: Field, dim: str, other: str) -> Field
         return Arranged(Constant(1.0), {dim: Axis(1), other: Axis(1)})
     rest = {name: axis for name, axis in value.axes.items() if name != dim}
     terms, pixels = _affordable(terms, value.axes[dim].size)
-    picks = samples(rest, pixels)
+    # Each sample costs a whole matrix.
+    picks = samples(rest, min(pixels, max(_SAMPLED_ENTRIES // value.axes[dim].size ** 2, 4)))
     sampled = [_thinned(term).taken(picks) for term in terms]
     present = gather(apply(np.isfinite, value), picks)
     if any(LISTED in index for term in terms for index in term.inner):

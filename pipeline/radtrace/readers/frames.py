@@ -92,7 +92,8 @@ def read_frames(
 
 
 def _accepts(path: Path) -> bool:
-    return any(map(is_photograph, _images(path)[:1]))
+    # One TIFF of one page goes to the GeoTIFF reader, unless this one is named.
+    return any(is_photograph(image, stack=image == path) for image in _images(path)[:1])
 
 
 READERS = (Reader("frames", _accepts, read_frames, general=True),)

@@ -30,14 +30,14 @@ def read_image(path: Path) -> NDArray[Any]:
         raise InputError(f"{path} is absent, or not a whole image. Check the file.") from None
 
 
-def is_photograph(path: Path) -> bool:
-    """Return whether a file is an image that lies on no map."""
+def is_photograph(path: Path, *, stack: bool) -> bool:
+    """Return whether a file is an image that lies on no map; a TIFF `stack` has several pages."""
     if path.suffix.lower() not in (".tif", ".tiff"):
         return path.suffix.lower() in SUFFIXES
     import rasterio
 
     with warnings.catch_warnings(action="ignore"), rasterio.open(path.absolute()) as source:
-        return source.crs is None
+        return source.crs is None and (not stack or bool(source.subdatasets))
 
 
 def _raster(path: Path) -> NDArray[Any]:

@@ -76,6 +76,15 @@ def split(spans: Mapping[str, range], lengths: Mapping[str, int]) -> Iterator[di
     return (dict(zip(spans, piece, strict=True)) for piece in product(*pieces))
 
 
+def by_widest(fields: Sequence[Field], dims: set[str]) -> dict[frozenset[str], list[Field]]:
+    """Group fields under the widest sets of these dimensions that any one of them has."""
+    kinds = {frozenset(dims.intersection(field.dims)) for field in fields}
+    widest = sorted(
+        (kind for kind in kinds if not any(kind < other for other in kinds)), key=sorted
+    )
+    return {kind: [f for f in fields if dims.intersection(f.dims) <= kind] for kind in widest}
+
+
 def evaluate(
     fields: Sequence[Field], tile: Mapping[str, range], block: Mapping[str, int], fetch: Fetch
 ) -> list[Array]:
@@ -83,7 +92,13 @@ def evaluate(
     distinct = {field.token: field for field in fields}
     regions = {token: field.cover(tile) for token, field in distinct.items()}
     buffers = {token: _buffer(field, regions[token]) for token, field in distinct.items()}
-    wanted = [(f, f.cover(part)) for part in split(tile, block) for f in distinct.values()]
+    cut_dims = {dim for dim, span in tile.items() if block[dim] < len(span)}
+    wanted = [
+        (field, field.cover({**tile, **part}))
+        for dims, group in by_widest(list(distinct.values()), cut_dims).items()
+        for part in split({dim: span for dim, span in tile.items() if dim in dims}, block)
+        for field in group
+    ]
     # Undefined results become missing values and flags, not warnings.
     with np.errstate(all="ignore"):
         for (token, region), values in run(wanted, fetch):

@@ -37,7 +37,7 @@ class Field:
     #: Whether the field takes much more than one pass over its own elements.
     heavy = False
     #: How many times the usual size a tile of this field may be.
-    tile_allowance = 1
+    tile_allowance: int | None = None
 
     def __init__(
         self, axes: Axes, children: Sequence["Field"], key: object, dtype: DTypeLike = np.float64

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from radtrace.propagation.lazy.blocks import Step, plan
+from radtrace.propagation.lazy.blocks import Step, by_widest, plan
 from radtrace.propagation.lazy.fields import Constant, Field, joint_axes
 from radtrace.propagation.lazy.sources import Chunked, Stored
 
@@ -13,6 +13,8 @@ TILE = 1 << 21
 BLOCK = 1 << 17
 # What a task computes in blocks may be this much larger, which bounds its time and its plan.
 _WORK_OF_TILE = 8
+# A task with more large results than this takes a smaller tile.
+_RESULTS_OF_TILE = 8
 # Python's own time for this many steps is that of one pass over a block.
 _STEPS_PER_BLOCK = 4
 # A smaller piece that repeats this much more work is not worth having, unless it is far too large.
@@ -30,9 +32,12 @@ def tile_lengths(fields: Sequence[Field], fixed: Mapping[str, int]) -> Lengths:
     start = {dim: min(given[dim] or size, size) for dim, size in sizes.items()}
     results = {field.token for field in fields}
 
-    def budget(step: Step) -> int:
+    largest = max(field.size for field in fields)
+    share = min(_RESULTS_OF_TILE / sum(2 * field.size > largest for field in fields), 1)
+
+    def budget(step: Step) -> float:
         held = step.field.token in results or isinstance(step.field, Stored | Chunked | Constant)
-        return TILE * (step.field.tile_allowance if held else _WORK_OF_TILE)
+        return TILE * (step.field.tile_allowance or share if held else _WORK_OF_TILE)
 
     return _shrink(
         fields, sizes, start, [dim for dim in axes if not given[dim]], budget, _read_effort
@@ -78,11 +83,16 @@ def _shrink(
     effort: Callable[[Step], int],
 ) -> Lengths:
     """Halve the dimension that costs least in repeated work, until the arrays fit their budget."""
+    # A field is not computed again for the pieces of a dimension that it lacks.
+    groups = by_widest(fields, set(free))
 
     def measure(trial: Lengths) -> tuple[list[float], float]:
-        steps = _steps(fields, trial)
-        excess = [ratio for step in steps if (ratio := _elements(step) / budget(step)) > 1]
-        return excess, sum(map(effort, steps)) * math.prod(extent[d] / trial[d] for d in trial)
+        excess, work = [], 0.0
+        for dims, group in groups.items():
+            steps = _steps(group, trial)
+            excess += [ratio for step in steps if (ratio := _elements(step) / budget(step)) > 1]
+            work += sum(map(effort, steps)) * math.prod(extent[d] / trial[d] for d in dims)
+        return excess, work
 
     excess, work = measure(lengths)
     while excess:

@@ -1,0 +1,36 @@
+"""Memory depends on the tile, and the tile does not grow with the scene."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import radtrace as rt
+from radtrace.propagation.lazy import graph, tiling
+
+
+@pytest.mark.parametrize("drawn", [False, True])
+@pytest.mark.parametrize(
+    "mean", [{"over": ["y", "x"]}, {"over": "y"}, {"window": {"y": 20, "x": 20}}]
+)
+def test_no_task_works_on_a_large_part_of_a_large_scene(monkeypatch, no_computing, mean, drawn):
+    jobs, make = [], graph.Job.__init__
+    monkeypatch.setattr(
+        graph.Job, "__init__", lambda job, *given: (make(job, *given), jobs.append(job))[0]
+    )
+    counts = np.broadcast_to(np.float32(1), (2500, 512, 115))
+    data = xr.Dataset({"dn": (("y", "x", "band"), counts), "m": (("band", "i"), np.eye(115))})
+    forms = ["random", "systematic", {"y": "systematic", "x": "random", "band": "random"}]
+    with no_computing():
+        for i, form in enumerate(forms):
+            data = rt.add_effect(data, f"e{i}", affects="dn", u="1 %", correlation=form)
+        result = rt.mean(rt.matmul(data, "dn", "m", along="band", columns="i"), "dn", **mean)
+        if drawn:
+            rt.monte_carlo(result, draws=30)
+    for job in jobs:
+        steps = tiling._steps(job.fields, job.lengths)
+        read = [
+            step.field.elements(step.region)
+            for step in steps
+            if step.field.shape == counts.shape and not step.needs
+        ]
+        assert max(read, default=0) <= 2 * tiling.TILE
