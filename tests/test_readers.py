@@ -30,6 +30,7 @@ def test_every_envi_layout_gives_the_same_cube(tmp_path_factory, interleave, ord
     np.testing.assert_array_equal(data, CUBE)
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_an_envi_header_with_blanks_comments_capitals_and_long_lists(tmp_path, encoding):
     header = scenes.envi(tmp_path / "a.img", CUBE.astype("i2"), "bip", ">")

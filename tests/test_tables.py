@@ -19,6 +19,8 @@ VALUES = [[400.5, 0.25], [410, -1.5e-3], [420, 3]]
         "sep=;\nnm (nm);gain [1]\n400.5;0.25\n410;-1.5e-3\n420;3\n",
         '"nm","gain",\n"400,5","0,25",\n"410","-0,0015",\n"420","3",\n',
         "; made in 2020\nnm gain\n(nm) (1)\n400,5 0,25\n410 -0,0015\n420 3\n",
+        '"nm\n(nm)",gain\n400.5,0.25\n410,-1.5e-3\n420,3\n',
+        ";nm;gain\n;400,5;0,25\n;410;-1,5e-3\n;420;3\n",
         "nm,gain\n-,-\n400.5,0.25\n410,-1.5e-3\n420,3\n",
         "/begin_header\n/fields=nm,gain\n/end_header\n400.5 .25\n410 -1.5e-3\n420 3\n",
     ],
@@ -41,6 +43,7 @@ def test_every_spelling_gives_the_same_table(text):
         ("12,5\n13,5\n", "t:1: '12,5' is two columns or one"),
         ("1 2\n3 4\nTotal 6\n", "t:3: 'Total' is not a number"),
         ("a,b\nabout 1.5,2\n2,3.5\n3,4\n", "t:2: 'about 1.5' is not a number"),
+        ("n,name,gain\n1,a,#DIV/0!\n2,b,3.5\n3,c,4\n", "t:2: '#DIV/0!' is not a number"),
         ("# nothing\n", "holds no table"),
     ],
 )

@@ -12,7 +12,7 @@ import xarray as xr
 from radtrace.errors import InputError, InputWarning
 from radtrace.readers.base import Reader
 from radtrace.readers.scans import COUNTS, Floats, Scan, gathered, zenith_at
-from radtrace.text import decode, read_text
+from radtrace.text import read_text
 
 _N = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?"
 _START = re.compile(r"(?:\b[a-z]{2}\s+)?Integration\s+time\s+is", re.I)
@@ -42,19 +42,12 @@ def is_brewer(path: Path) -> bool:
 
 def read_brewer(path: Path) -> xr.Dataset:
     """Open a day's scans as counts, with the dark count and the dead time of each."""
-    scans = list(_scans(_text(path), path))
+    # The name of the place is in the code page of a DOS machine, and nothing here needs it.
+    scans = list(_scans(read_text(path, code_page="accept"), path))
     if not scans:
         raise InputError(f"{path} holds no whole Brewer scan. Give a file such as UV17519.186.")
     serial = re.fullmatch(r"\.(\d{3})", path.suffix)
     return gathered(scans, COUNTS, {"instrument": f"Brewer {serial[1]}"} if serial else {})
-
-
-def _text(path: Path) -> str:
-    try:
-        return read_text(path)
-    except InputError:
-        # The name of the place is in the code page of a DOS machine, and nothing here needs it.
-        return decode(re.sub(rb"[\x80-\xff]", b"?", path.read_bytes()), path)
 
 
 def _scans(text: str, path: Path) -> Iterator[Scan]:

@@ -132,6 +132,8 @@ def _values(header: Header, path: Path, unpack: bool) -> _Values:
     for key in ("file compression", "major frame offsets", "minor frame offsets"):
         if header.get(key).strip("0, "):
             raise header.fault(key, "Save the cube as a plain, uncompressed ENVI file.")
+    if given["band"] > path.stat().st_size:
+        raise header.fault("bands", f"{path.name} is too short for that. Check both files.")
     gain, offset = np.ones(given["band"]), np.zeros(given["band"])
     if unpack:
         gain = _or(header.numbers("data gain values", gain.size), gain)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from radtrace.errors import InputError, InputWarning
 from radtrace.readers.raster import Placement
-from radtrace.text import decode, read_text
+from radtrace.text import read_text
 
 _MAP_KEYS = ("map info", "projection info", "coordinate system string")
 
@@ -30,7 +30,7 @@ class Header:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._entries: dict[str, tuple[int, str]] = {}
-        lines = ((n, s.strip()) for n, s in enumerate(_text(path).split("\n"), 1))
+        lines = ((n, s.strip()) for n, s in enumerate(read_text(path).split("\n"), 1))
         lines = ((n, line) for n, line in lines if not line.startswith(";"))
         for number, line in lines:
             key, equals, value = (part.strip() for part in line.partition("="))
@@ -103,14 +103,3 @@ class Header:
             message = f"{self.path}: 'map info' names no known projection; it is ignored."
             warnings.warn(message, InputWarning, stacklevel=2)
         return Placement(shape, tuple(transform)[:6], crs.to_wkt() if known else None)
-
-
-def _text(path: Path) -> str:
-    content = path.read_bytes()
-    try:
-        return decode(content, path)
-    except InputError:
-        # Keys and numbers are ASCII in every code page. A micro sign in units must not be lost.
-        if re.search(rb"(?im)^\s*(wavelength|data) units\s*=.*[\x80-\xff]", content):
-            return read_text(path)
-        return decode(content.decode("ascii", "replace").encode(), path)

@@ -112,7 +112,8 @@ class _Scene:
         return {"dn": dn, "band_flags": flags}
 
     def clouds(self) -> dict[str, xr.Variable]:
-        collection = int(self.metadata.get("COLLECTION_NUMBER") or 0)
+        key = "COLLECTION_NUMBER"
+        collection = int(self.metadata.number(key)) if self.metadata.get(key) else 0
         names = (
             ("FILE_NAME_QUALITY_L1_PIXEL", "QA_PIXEL")
             if collection > 1

@@ -25,6 +25,7 @@ _NUMERALS = re.compile(r"[-+−]?[$€£]?[.,]?\d[-+\d.,;'\s%eE]*")
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _COMMENT = re.compile(r"\"?(#(?!N/A|DIV/0|VALUE|REF|NUM|NAME)|%|!|//|/\w+(=|_header)|\*|[-=_]{4})")
 _UNITS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_OPEN_CELL, _LINES_OF_CELL = re.compile(r'(^|[,;|\t])"[^"]*$'), 5
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"})
 _PLAIN = str.maketrans("−,dD", "-.ee")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".asc", ".prn", ".sb")
@@ -112,8 +113,9 @@ def parse_table(
     lines = list(enumerate(text.split("\n"), first_line))[skip:]
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0][1])):
         delimiter, lines = delimiter or declared[1], lines[1:]
-    content = [(n, _uncommented(s)) for n, s in lines if not _is_idle(s)]
-    mark = delimiter or _delimiter([s for _, s in content if not s.lstrip().startswith(";")])
+    content = _rejoined([(n, _uncommented(s)) for n, s in lines if not _is_idle(s)])
+    plain = [s for _, s in content if not _is_remark(s, semicolons=False)]
+    mark = delimiter or _delimiter(plain or [s for _, s in content])
     rows = [
         _Row(n, _split(s, mark)) for n, s in content if not _is_remark(s, semicolons=mark == ";")
     ]
@@ -170,6 +172,20 @@ def _is_remark(line: str, *, semicolons: bool) -> bool:
 
 def _uncommented(line: str) -> str:
     return line if '"' in line else re.sub(r"(?<=\d) +#\s.*", "", line)
+
+
+def _rejoined(lines: Sequence[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Join the lines of a quoted cell, which a spreadsheet writes for a line break in it."""
+    joined: list[tuple[int, str]] = []
+    i = 0
+    while i < len(lines):
+        (number, text), end = lines[i], i
+        if text.count('"') % 2 and _OPEN_CELL.search(text):
+            ahead = range(i + 1, min(i + _LINES_OF_CELL, len(lines)))
+            end = next((k for k in ahead if lines[k][1].count('"') % 2), i)
+        joined.append((number, " ".join(s for _, s in lines[i : end + 1])))
+        i = end + 1
+    return joined
 
 
 def _word(heading: str) -> str:
@@ -237,7 +253,7 @@ def _first_row(
 def _is_under_header(cells: Sequence[str], above: Sequence[str]) -> bool:
     """Return whether a row has numbers below a full row of headings, so is no heading itself."""
     headed = len(above) == len(cells) > 1 and all(above) and not any(map(_is_number, above))
-    return headed and all(map(_is_number, cells[1:]))
+    return headed and any(map(_is_number, cells))
 
 
 def _is_damaged(cells: Sequence[str], numeric: Sequence[bool], header: bool | None) -> bool:

@@ -65,7 +65,9 @@ def load(
     path: Path, changes: Mapping[str, Any], registry: Registry, *, as_text: bool = False
 ) -> Recipe:
     """Read a recipe, apply changes by dotted path, and check each entry by itself."""
-    document = Document(read_text(path), path.name if path in built_in().values() else str(path))
+    # Labels in a recipe decide which errors are shared, so no code page is taken for granted.
+    text = read_text(path, code_page="refuse")
+    document = Document(text, path.name if path in built_in().values() else str(path))
     if not isinstance(data := document.data, dict):
         raise InputError(f"{path} is not a recipe. Start from `radtrace init landsat`.")
     constants = dict(_section(data, "constants"))
