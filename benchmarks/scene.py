@@ -129,3 +129,47 @@ def by_punpy(
         own = [size if i in active else None for i, size in enumerate(sizes)]
         variance += engine.propagate_standard(reflectance, values, own, forms) ** 2
     return np.sqrt(variance)
+
+
+def by_punpy_tables(dn: np.ndarray, cal: xr.Dataset, draws: int) -> np.ndarray:
+    """Return the combined uncertainty as radtrace does: from an effects table to three classes.
+
+    The lamp is taken as systematic, and no correlation is returned: both only make it faster.
+    """
+    import obsarray  # noqa: F401
+    import punpy
+
+    unstray, gain, path, sun = (cal[name].values for name in ("unstray", "gain", "path", "sun"))
+    dims, table = ("y", "x", "band"), xr.Dataset()
+    values = {"dn": dn, "dark": 900, "gain": gain, "path": path, "sun": sun}
+    for name, value in values.items():
+        table[name] = dims, np.broadcast_to(value, dn.shape).astype(float), {"units": "1"}
+    for name, affects, size, random in (
+        ("noise", "dn", 12.38 + 0.001743 * (dn - 900.0), dims),
+        ("dark_level", "dark", 6, ()),
+        ("lamp", "gain", 0.01 * gain, ()),
+        ("prnu", "gain", 0.005 * gain, ("x", "band")),
+        ("path_error", "path", 0.05 * path, ()),
+        ("sun_error", "sun", 0.02 * sun, ()),
+    ):
+        forms = [
+            {"dim": d, "form": "random" if d in random else "systematic", "params": [], "units": []}
+            for d in dims
+        ]
+        sizes = np.broadcast_to(size, dn.shape).astype(float)
+        table.unc[affects][name] = dims, sizes, {"units": "1", "err_corr": forms}
+
+    class Reflectance(punpy.MeasurementFunction):
+        def meas_function(self, *inputs: np.ndarray) -> np.ndarray:
+            dn, dark, gain, path, sun = inputs
+            return ((dn - dark) @ unstray.T * gain - path) / sun
+
+    function = Reflectance(
+        punpy.MCPropagation(draws, parallel_cores=1),
+        xvariables=list(values),
+        yvariable="r",
+        yunit="1",
+        use_err_corr_dict=True,
+    )
+    result = function.propagate_ds(table, include_corr=False)
+    return np.sqrt(sum(result[f"u_{kind}_r"].values ** 2 for kind in ("ran", "sys", "str")))

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -58,15 +59,35 @@ def size(path: Path) -> int:
     return sum(file.stat().st_size for file in (path, *path.rglob("*")) if file.is_file())
 
 
-def punpy_rate(*, classes: bool) -> float:
-    """Return samples a second at 100 draws, with the faster of punpy's two ways to loop."""
+def punpy_rates() -> dict[str, float]:
+    """Return samples a second at 100 draws, each way of calling punpy at its fastest."""
     dn, cal = scene.counts(PUNPY_LINES).dn.values, scene.calibration()
-    with threadpool_limits(CORES):
-        runs = (
-            best(lambda v=v: scene.by_punpy(dn, cal, 100, classes=classes, vectorised=v), 2)
-            for v in (True, False)
-        )
-        return dn.size / min(runs)
+    classes = np.empty((3, *dn.shape))
+    scene.by_hand(dn, cal, classes)
+
+    def rate(propagate: Callable[..., np.ndarray], **options: bool) -> float:
+        def checked() -> None:
+            ratio = propagate(dn, cal, 100, **options) / np.hypot(*classes[1:])
+            assert abs(ratio.mean() - 1) < 0.25, "punpy was given another problem"
+
+        return dn.size / best(checked, 2)
+
+    def arrays(*, classes: bool) -> float:
+        return max(rate(scene.by_punpy, classes=classes, vectorised=v) for v in (True, False))
+
+    with threadpool_limits(CORES), warnings.catch_warnings(action="ignore"):
+        return {
+            "total": arrays(classes=False),
+            "classes": arrays(classes=True),
+            "tables": rate(scene.by_punpy_tables),
+        }
+
+
+def beside(title: str, rate: float, arrays: float, tables: float, target: str) -> Iterator[Row]:
+    """Set a rate beside punpy's on bare arrays, and on effects tables."""
+    yield f"{title}, million samples a second", rate / 1e6, ""
+    yield "  x punpy on arrays", rate / arrays, target
+    yield "  x punpy on effects tables", rate / tables, target
 
 
 def in_memory(recipe: Path, punpy: dict[str, float]) -> Iterator[Row]:
@@ -83,16 +104,14 @@ def in_memory(recipe: Path, punpy: dict[str, float]) -> Iterator[Row]:
     level = rt.run(recipe, to="L2", detail="summary")["L2"]
     wanted = level[["reflectance", *level.reflectance.unc_comps]]
     np.testing.assert_allclose(wanted.to_array(), by_hand(), rtol=1e-6)
-    ours, hand = best(wanted.persist), best(by_hand)
-    print(
-        f"first order {dn.size / ours / 1e6:.0f}, "
-        f"by hand {dn.size / hand / 1e6:.0f} million samples a second"
-    )
-    yield "First order in memory, x punpy", dn.size / ours / punpy["classes"], ">= 1000"
-    yield "First order in memory, time over NumPy by hand", ours / hand, "<= 2"
+    ours, hand = best(wanted.persist, 7), best(by_hand, 7)
+    yield "NumPy by hand, million samples a second", dn.size / hand / 1e6, ""
+    yield from beside("First order", dn.size / ours, punpy["classes"], punpy["tables"], ">= 1000")
+    yield "  time over NumPy by hand", ours / hand, "<= 2"
     lines = rt.run(scene.write(recipe.parent / "few", 32), to="L2")["L2"]
     drawn = best(rt.monte_carlo(lines, draws=100, coverage=0).u_reflectance.compute)
-    yield "Monte Carlo per draw in memory, x punpy", 32 * FRAME / drawn / punpy["total"], ">= 15"
+    # On tables, punpy makes its draws three times: once for each class.
+    yield from beside("100 draws", 32 * FRAME / drawn, punpy["total"], 3 * punpy["tables"], ">= 15")
 
 
 def files(folder: Path, short: Path, punpy: dict[str, float]) -> Iterator[Row]:
@@ -100,11 +119,9 @@ def files(folder: Path, short: Path, punpy: dict[str, float]) -> Iterator[Row]:
     recipe, out = scene.write(folder / "files", FILE_LINES), folder / "out"
     line = ("run", recipe, "--to", "L2", "--format", "zarr", "--detail", "summary", "--out", out)
     two, _ = command(*line)
-    yield (
-        "File to file, L1 and L2, Zarr, summary, x punpy",
-        FILE_LINES * FRAME / two / punpy["classes"],
-        ">= 100",
-    )
+    rate = FILE_LINES * FRAME / two
+    yield from beside("File to file", rate, punpy["classes"], punpy["tables"], ">= 100")
+    shutil.rmtree(out)
     with dask.config.set(num_workers=1):
         yield "Two workers against one", command(*line)[0] / two, ">= 1.6"
     shutil.rmtree(out)
@@ -160,10 +177,12 @@ def rosis(folder: Path) -> Iterator[Row]:
 
 def main() -> None:
     """Print each measure beside its target."""
-    punpy = {"total": punpy_rate(classes=False), "classes": punpy_rate(classes=True)}
+    punpy = punpy_rates()
     print(
-        f"punpy {punpy['total'] / 1e6:.3f} million samples a second; {punpy['classes'] / 1e6:.3f} "
-        "for the three classes"
+        "punpy, million samples a second: {total:.3f} on arrays, {classes:.3f} on arrays for the "
+        "three classes, {tables:.3f} on effects tables".format(
+            **{k: v / 1e6 for k, v in punpy.items()}
+        )
     )
     with (
         tempfile.TemporaryDirectory() as name,

@@ -130,8 +130,9 @@ class Factors:
             self._terms.append(record)
 
     def _factor(self, factor: Field) -> str:
-        # Small factors cost nothing in full precision.
-        stored = cast(factor, self.dtype) if factor.size > _SMALL else factor
+        # Small factors cost nothing in full precision, nor does a component that is its own factor.
+        as_it_is = factor.size <= _SMALL or factor.token in self._names
+        stored = factor if as_it_is else cast(factor, self.dtype)
         if stored.token == self.table.columns[self.owner].field.token:
             return ""
         attrs = {"long_name": f"signed factor of the error of {self.owner}"}

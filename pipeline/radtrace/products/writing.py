@@ -249,7 +249,8 @@ def _chunk(tile: Shape, shape: Shape) -> Shape:
         ]
         if not even:
             break
-        longest = max(even, key=lambda i: chunk[i])
+        # Halving an odd length leaves a chunk that has to be padded.
+        longest = max(even, key=lambda i: (chunk[i] % 2 == 0 and chunk[i] >= 32, chunk[i]))
         chunk[longest] = -(-chunk[longest] // 2)
     return tuple(chunk)
 

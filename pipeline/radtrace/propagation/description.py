@@ -143,7 +143,13 @@ def estimate(terms: Sequence[Term], value: Field, dim: str, other: str) -> Field
     row, column = (indices(range(axis.size), {name: axis}) for name in (dim, other))
     matrix = apply(normalised, joint, spread, rename(spread, {dim: other}), row, column)
     # The chunks of the data would cut the matrix both ways, into very many tiles.
-    return Arranged(matrix, {dim: axis, other: axis})
+    return _Estimate(matrix, {dim: axis, other: axis})
+
+
+class _Estimate(Arranged):
+    """A matrix from a few pixels, whose tiles have nothing in common with those of the image."""
+
+    solitary = True
 
 
 class _Whole(Staged):

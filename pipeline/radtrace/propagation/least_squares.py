@@ -10,7 +10,8 @@ from radtrace.propagation.lazy.fields import Array
 #: Takes parameters (problems, parameters) and the other arrays; gives the model and its slopes.
 Model = Callable[[Array, Sequence[Array]], tuple[Array, Sequence[Array]]]
 
-_ITERATIONS, _ELEMENTS_AT_ONCE = 200, 1 << 14
+# Smaller pieces would suit the cache better, but threads then queue for the interpreter's lock.
+_ITERATIONS, _ELEMENTS_AT_ONCE = 200, 1 << 16
 _LEAST_DAMPING, _FIRST_DAMPING, _SINGULAR = 1e-14, 1e-3, 1e-13
 # A step is negligible below these shares of the misfit, and of the data.
 _OF_MISFIT, _OF_DATA = 1e-9, 1e-13

@@ -36,6 +36,10 @@ def has_nan(array: Array) -> bool:
 
 def _product(a: Array, b: Array) -> Array:
     result = np.asarray(a * b)
+    small = min(a, b, key=np.size)
+    # A small factor that is neither zero nor unknown saves a pass over the result.
+    if 8 * small.size <= result.size and small.all() and np.isfinite(small).all():
+        return result
     if has_nan(result):
         for factor in (a, b):
             if (zero := factor == 0).any():

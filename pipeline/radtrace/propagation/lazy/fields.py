@@ -38,6 +38,8 @@ class Field:
     heavy = False
     #: How many times the usual size a tile of this field may be.
     tile_allowance: int | None = None
+    #: Whether the field shares too little work with others to be tiled with them.
+    solitary = False
 
     def __init__(
         self, axes: Axes, children: Sequence["Field"], key: object, dtype: DTypeLike = np.float64

@@ -110,14 +110,16 @@ def _run(tile: Tile, names: Sequence[BlockName], finish: Any, job: Job, *blocks:
 def plan_jobs(fields: Sequence[Field], fixed: Mapping[str, int] | None = None) -> list[Job]:
     """Group fields whose dimensions agree in length."""
     groups: list[tuple[dict[str, int], dict[str, Field]]] = []
-    for field in fields:
+    for field in (field for field in fields if not field.solitary):
         sizes = dict(zip(field.dims, field.shape, strict=True))
         fits = (g for g in groups if all(g[0].get(d, n) == n for d, n in sizes.items()))
         if (group := next(fits, None)) is None:
             groups.append(group := ({}, {}))
         group[0].update(sizes)
         group[1][field.token] = field
-    return [Job(list(members.values()), fixed or {}) for _, members in groups]
+    alone = {field.token: [field] for field in fields if field.solitary}
+    together = (list(members.values()) for _, members in groups)
+    return [Job(members, fixed or {}) for members in (*together, *alone.values())]
 
 
 class Compiler:

@@ -9,8 +9,9 @@ from radtrace.propagation.lazy.sources import Chunked, Stored
 
 #: Elements in the largest array that a task reads or returns.
 TILE = 1 << 21
-#: Elements in the largest temporary: a few of these stay in the processor's cache.
-BLOCK = 1 << 17
+#: Elements in the largest temporary: a few of these stay in the processor's cache. With fewer,
+#: threads queue for the interpreter's lock.
+BLOCK = 1 << 18
 # What a task computes in blocks may be this much larger, which bounds its time and its plan.
 _WORK_OF_TILE = 8
 # A task with more large results than this takes a smaller tile.
