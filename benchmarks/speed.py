@@ -108,6 +108,8 @@ def in_memory(recipe: Path, punpy: dict[str, float]) -> Iterator[Row]:
     yield "NumPy by hand, million samples a second", dn.size / hand / 1e6, ""
     yield from beside("First order", dn.size / ours, punpy["classes"], punpy["tables"], ">= 1000")
     yield "  time over NumPy by hand", ours / hand, "<= 2"
+    with dask.config.set(num_workers=1):
+        yield "  two workers against one", best(wanted.persist, 7) / ours, ">= 1.6"
     lines = rt.run(scene.write(recipe.parent / "few", 32), to="L2")["L2"]
     drawn = best(rt.monte_carlo(lines, draws=100, coverage=0).u_reflectance.compute)
     # On tables, punpy makes its draws three times: once for each class.
@@ -118,12 +120,16 @@ def files(folder: Path, short: Path, punpy: dict[str, float]) -> Iterator[Row]:
     """Time the writing of products, and weigh them."""
     recipe, out = scene.write(folder / "files", FILE_LINES), folder / "out"
     line = ("run", recipe, "--to", "L2", "--format", "zarr", "--detail", "summary", "--out", out)
-    two, _ = command(*line)
+
+    def seconds() -> float:
+        shutil.rmtree(out, ignore_errors=True)
+        return command(*line)[0]
+
+    two = min(seconds() for _ in range(3))
     rate = FILE_LINES * FRAME / two
     yield from beside("File to file", rate, punpy["classes"], punpy["tables"], ">= 100")
-    shutil.rmtree(out)
     with dask.config.set(num_workers=1):
-        yield "Two workers against one", command(*line)[0] / two, ">= 1.6"
+        yield "  two workers against one", min(seconds() for _ in range(3)) / two, ">= 1.6"
     shutil.rmtree(out)
     level = rt.run(short, to="L2")["L2"]
     arrays = rt.run(short, to="L2", detail="summary")["L2"].compute().drop_attrs().drop_encoding()

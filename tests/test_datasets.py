@@ -266,3 +266,11 @@ def test_matmul_gives_what_the_same_stage_gives():
         data, "dn", (dataset(m=("band i", MIXING)), "m"), along="band", columns="i", name="v"
     )
     assert rt.budget(difference(mixed, unmix(data)), "d").u_pixel[0] == pytest.approx(0, abs=1e-8)
+
+
+def test_a_summary_holds_no_image_but_its_value_and_its_uncertainties(tmp_path):
+    data = dataset(dn=("y x band", np.random.default_rng(0).uniform(1, 2, (150, 150, 3))))
+    data = rt.add_effect(data, "noise", affects="dn", u="0.1 * dn", correlation="random")
+    summary = rt.open(rt.write(unmix(data), tmp_path / "summary.nc", detail="summary"))
+    images = {name for name, v in summary.items() if v.ndim == 3 and v.dtype.kind == "f"}
+    assert images == {"v", "u_v", "u_structured_v"}

@@ -66,16 +66,18 @@ class Components:
         # No chain goes on exactly from a summary, so seven digits of an uncertainty are plenty.
         self._u_dtype = np.dtype(np.float32) if summary else self.dtype
         if quantity.terms:
-            combined = self._image(
-                f"u_{self.name}", quantity.uncertainty, "combined standard uncertainty"
-            )
+            parts, uncertainty = self._parts(summary), quantity.uncertainty
+            if summary and not quantity.sampled:
+                # The sum of the classes, which are wanted anyway, saves adding up the effects twice.
+                uncertainty = deviation(total(squared for *_, squared in parts), quantity.value)
+            combined = self._image(f"u_{self.name}", uncertainty, "combined standard uncertainty")
             ancillary.append(combined)
             exactness = {spelling.EXACTNESS: _exactness(quantity)}
             self.table.columns[combined].attrs.update(exactness)
             if "standard_name" in self.attrs:
                 standard = f"{self.attrs['standard_name']} standard_error"
                 self.table.columns[combined].attrs["standard_name"] = standard
-            names = [self._component(*part, summary=summary) for part in self._parts(summary)]
+            names = [self._component(*part, summary=summary) for part in parts]
             self.attrs |= {spelling.COMPONENTS: names, **exactness}
         flags, extras = self._flags(), self._extras()
         if ancillary := [*ancillary, *filter(None, [flags])]:

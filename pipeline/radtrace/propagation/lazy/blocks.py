@@ -1,7 +1,7 @@
 """Evaluating fields with NumPy: the work of one task."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from radtrace.propagation.lazy.algebra import Reduction
-from radtrace.propagation.lazy.fields import Array, Field, Region, Span, as_span, cut
+from radtrace.propagation.lazy.fields import Array, Field, Region, Span, as_span, cut, uncast
 
 Key = tuple[str, Region]
 Request = tuple[Field, Region]
@@ -93,16 +93,22 @@ def evaluate(
     regions = {token: field.cover(tile) for token, field in distinct.items()}
     buffers = {token: _buffer(field, regions[token]) for token, field in distinct.items()}
     cut_dims = {dim for dim, span in tile.items() if block[dim] < len(span)}
+    # Copying into a buffer changes the type on the way, which saves a pass.
+    sources = {token: uncast(field) for token, field in distinct.items()}
+    fills: dict[str, list[str]] = defaultdict(list)
+    for token, source in sources.items():
+        fills[source.token].append(token)
     wanted = [
         (field, field.cover({**tile, **part}))
-        for dims, group in by_widest(list(distinct.values()), cut_dims).items()
+        for dims, group in by_widest(list(sources.values()), cut_dims).items()
         for part in split({dim: span for dim, span in tile.items() if dim in dims}, block)
         for field in group
     ]
     # Undefined results become missing values and flags, not warnings.
     with np.errstate(all="ignore"):
-        for (token, region), values in run(wanted, fetch):
-            _deposit(distinct[token], buffers[token], _offsets(regions[token], region), values)
+        for (made, region), values in run(wanted, fetch):
+            for token in fills[made]:
+                _deposit(distinct[token], buffers[token], _offsets(regions[token], region), values)
     return [buffers[field.token] for field in fields]
 
 

@@ -141,6 +141,11 @@ def cast(field: Field, dtype: DTypeLike = float) -> Field:
     return field if field.dtype == dtype else apply(np.asarray, field, dtype=dtype)
 
 
+def uncast(field: Field) -> Field:
+    """Return the field that this one is a cast of, or else itself."""
+    return field.children[0] if isinstance(field, Map) and field.function is np.asarray else field
+
+
 def number(field: Field) -> float | None:
     """Return the value of a field that is a known number."""
     return float(field.values) if isinstance(field, Constant) and not field.dims else None
