@@ -12,16 +12,15 @@ from landsat import measure
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import scenes
 
-SIDE = 109_800
+SIDE, PATCH = 109_800, 1830
 
 
 def main(folder: str, *arguments: str) -> None:
-    """Make a tile of the 10 m red and near-infrared bands, and run the recipe on it."""
+    """Make a tile of all bands unless it is there, and run the recipe on it."""
     rng, images = np.random.default_rng(0), {}
-    for band in ("B04", "B08"):
-        size = SIDE // scenes.METRES[band]
-        patch = 2000 + 30 * rng.standard_normal((1098, 1098))
-        images[band] = np.tile(patch.astype("u2"), (size // 1098,) * 2)
+    for band, metres in scenes.METRES.items():
+        patch = 2000 + 30 * rng.standard_normal((PATCH, PATCH))
+        images[band] = np.tile(patch.astype("u2"), (SIDE // metres // PATCH,) * 2)
     scene = next(Path(folder).glob("*.SAFE"), None) or scenes.safe(Path(folder), images)
     measure("sentinel2", scene, Path(folder, "out"), arguments)
 

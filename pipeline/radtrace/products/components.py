@@ -68,7 +68,7 @@ class Components:
         if quantity.terms:
             parts, uncertainty = self._parts(summary), quantity.uncertainty
             if summary and not quantity.sampled:
-                # The sum of the classes, which are wanted anyway, saves adding up the effects twice.
+                # The classes are wanted anyway, so their sum saves adding the effects up twice.
                 uncertainty = deviation(total(squared for *_, squared in parts), quantity.value)
             combined = self._image(f"u_{self.name}", uncertainty, "combined standard uncertainty")
             ancillary.append(combined)

@@ -26,7 +26,7 @@ class Variables:
     def __init__(
         self, dataset: xr.Dataset, chunks: Mapping[str, int] | None = None, key: str | None = None
     ) -> None:
-        self.dataset, self._chunks, self._key = dataset, chunks, key
+        self.dataset, self.chunks, self._key = dataset, chunks, key
         self._fields: dict[str, Field] = {}
 
     def field(self, name: str) -> Field:
@@ -35,7 +35,7 @@ class Variables:
             variable = self.dataset.variables[name].to_base_variable()
             _check(name, variable)
             self._fields[name] = from_variable(
-                variable, self._chunks, self._key and self._key + name
+                variable, self.chunks, self._key and self._key + name
             )
         return self._fields[name]
 

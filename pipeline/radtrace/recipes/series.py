@@ -17,7 +17,7 @@ class Series:
     """Stands where an `Input` does. Each product brings its own effects."""
 
     def __init__(self, listing: Input) -> None:
-        chunks = listing.variables._chunks
+        chunks = listing.variables.chunks
         members = [Input(path, chunks=chunks) for path in listing.dataset.encoding[MEMBERS]]
         times = [stacks.moment(member.dataset.attrs) for member in members]
         order = np.argsort(np.array(times, "M8[ns]"), kind="stable")

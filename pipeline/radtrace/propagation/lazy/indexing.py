@@ -140,10 +140,3 @@ def known(field: Field) -> Constant:
     """Return positions, which `gather` and `rename` keep in memory."""
     assert isinstance(field, Constant)
     return field
-
-
-def picked_axes(axes: Mapping[str, Axis], picks: Picks) -> dict[str, Axis]:
-    """Return what becomes of these axes when elements are taken."""
-    new = joint_axes(picks.values())
-    parts = [picks[dim].dims if dim in picks else (dim,) for dim in axes]
-    return {dim: new.get(dim) or axes[dim] for part in parts for dim in part}
