@@ -3,16 +3,13 @@
 usage: python benchmarks/landsat.py SMALL_SCENE WORK_FOLDER [ARGUMENTS FOR radtrace run]
 """
 
-import json
-import resource
 import shutil
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import rasterio
+from whole_run import measure
 
 SIZE = 7800
 
@@ -31,23 +28,6 @@ def enlarge(small: Path, large: Path) -> None:
             large / file.name, "w", **{**profile, **layout, "height": SIZE, "width": SIZE}
         ) as target:
             target.write(tiled, 1)
-
-
-def measure(recipe: str, scene: Path, out: Path, arguments: tuple[str, ...]) -> None:
-    """Run a recipe in a process of its own, and print what it took."""
-    shutil.rmtree(out, ignore_errors=True)
-    line = ["run", recipe, "--input", f"scene={scene}", "--out", str(out), "--json", *arguments]
-    start = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-m", "radtrace", *line], stdout=subprocess.PIPE, check=True
-    )
-    seconds = time.perf_counter() - start
-    for name, level in json.loads(done.stdout)["levels"].items():
-        path = Path(level["path"])
-        size = sum(file.stat().st_size for file in (path, *path.rglob("*")))
-        print(f"{name:8} {level['seconds']:6.1f} s {size / 1e9:6.2f} GB")
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
-    print(f"{'all':8} {seconds:6.1f} s, peak memory {peak:.2f} GB")
 
 
 def main(small: str, folder: str, *arguments: str) -> None:

@@ -1,13 +1,15 @@
 """Time and peak memory of the `sentinel2` recipe on a synthetic tile of full size.
 
 usage: python benchmarks/sentinel2.py WORK_FOLDER [ARGUMENTS FOR radtrace run]
+
+All bands at 10 m take over 100 GB: choose `bands` or a `resolution` with `--set`.
 """
 
 import sys
 from pathlib import Path
 
 import numpy as np
-from landsat import measure
+from whole_run import measure
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import scenes
