@@ -1,6 +1,6 @@
 """The bands, the sun angles and the cloud mask of Sentinel-2, on one grid."""
 
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,7 +67,7 @@ class Band:
 
     def _averaged(self, stored: NDArray[Any], rows: NDArray[Any], columns: NDArray[Any]) -> _Window:
         def total(values: NDArray[Any]) -> NDArray[Any]:
-            return np.add.reduceat(np.add.reduceat(values, rows, 0, float), columns, 1)
+            return _row_sums(_row_sums(values, rows).T, columns).T
 
         valid = stored != _FILL
         signal = (stored.astype(float) + self.offset) * valid
@@ -77,6 +77,15 @@ class Band:
         factor = np.divide(np.sqrt(total(signal**2)), abs(sums), out=count**-0.5, where=sums != 0)
         dn = np.where(flags, np.nan, sums / count - self.offset)
         return _Window(dn.astype("f4"), flags, count.astype("f4"), factor.astype("f4"))
+
+
+def _row_sums(values: NDArray[Any], starts: NDArray[Any]) -> NDArray[Any]:
+    """Add up the rows from each start to the next."""
+    step = len(values) // len(starts)
+    if np.array_equal(starts, np.arange(0, len(values), step)) and not len(values) % step:
+        # Several times faster than reduceat.
+        return reduce(np.add, (values[i::step] for i in range(1, step)), values[::step] * 1.0)
+    return np.add.reduceat(values, starts, 0, float)
 
 
 @lru_cache(maxsize=32)
