@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import radtrace as rt
-from radtrace.propagation.lazy import graph, tiling
+from radtrace.propagation.lazy import graph, sources, tiling
+from radtrace.readers.lazy import Stamp, lazy_variable
 
 
 @pytest.mark.parametrize("drawn", [False, True])
@@ -34,3 +35,18 @@ def test_no_task_works_on_a_large_part_of_a_large_scene(monkeypatch, no_computin
             if step.field.shape == counts.shape and not step.needs
         ]
         assert max(read, default=0) <= 2 * tiling.TILE
+
+
+@pytest.mark.parametrize("rows", [range(700, 11000, 1400), (3, 4, 5000, 5007, 10999)])
+def test_scattered_samples_do_not_decode_the_image_between_them(tmp_path, rows):
+    boxes, columns = [], (10, 900, 6000, 10990)
+
+    def read(key):
+        y, x = (np.arange(11000)[part] for part in key)
+        boxes.append((np.ptp(y) + 1) * (np.ptp(x) + 1))
+        return np.add.outer(11000 * y, x)
+
+    image = lazy_variable({"y": 11000, "x": 11000}, int, read, Stamp(tmp_path))
+    found = sources.from_variable(image).read((rows, columns))
+    np.testing.assert_array_equal(found, np.add.outer(11000 * np.array(rows), columns))
+    assert max(boxes) <= 2 * tiling.TILE

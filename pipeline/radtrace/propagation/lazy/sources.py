@@ -10,6 +10,8 @@ import xarray as xr
 
 from radtrace.propagation.lazy.fields import Array, Axes, Axis, Constant, Field, Region, as_index
 
+_LARGEST_BOX, _SPARSE = 1 << 22, 4
+
 
 class Stored(Field):
     """A variable of a file, read by the task that needs it."""
@@ -24,8 +26,17 @@ class Stored(Field):
         self.unchanged: Callable[[], bool] = variable.encoding.get("unchanged", _always)
 
     def read(self, region: Region) -> Array:
-        """Return the values in a region."""
-        return np.asarray(self.variable[tuple(map(as_index, region))].values)
+        """Return the values in a region.
+
+        A reader may decode the whole box around scattered samples, so those are read in parts.
+        """
+        box = [span[-1] - span[0] + 1 for span in region]
+        if math.prod(box) <= max(_LARGEST_BOX, _SPARSE * math.prod(map(len, region))):
+            return np.asarray(self.variable[tuple(map(as_index, region))].values)
+        axis = max(range(len(box)), key=lambda i: box[i] - len(region[i]))
+        span, half = region[axis], len(region[axis]) // 2
+        parts = [(*region[:axis], part, *region[axis + 1 :]) for part in (span[:half], span[half:])]
+        return np.concatenate([self.read(part) for part in parts], axis)
 
     def effort(self, region: Region) -> int:
         """Return how many numbers are decoded for a region: a stored chunk is decoded whole."""
