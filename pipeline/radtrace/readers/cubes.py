@@ -13,7 +13,8 @@ from radtrace.readers.base import Reader
 from radtrace.readers.envi import header_of, wavelengths_of
 from radtrace.readers.envi_header import Header
 from radtrace.readers.lazy import listed
-from radtrace.readers.tables import is_table, parse_table
+from radtrace.readers.table_files import is_table
+from radtrace.readers.tables import parse_table
 from radtrace.readers.wavelengths import in_nanometres, is_length
 from radtrace.text import read_text
 
