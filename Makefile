@@ -6,9 +6,13 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test bench lint schemas constraints
 
+WANTED := --quiet --constraint constraints.txt --editable ".[dev]"
+
+# uv takes seconds where pip takes minutes, but only pip follows pip's own configuration.
 .venv/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet uv && $(BIN)/uv pip install --python $(BIN)/python $(WANTED) \
+		|| $(BIN)/python -m pip install --no-compile $(WANTED)
 	touch $@
 
 demo: .venv/.installed
@@ -30,6 +34,6 @@ schemas: .venv/.installed
 	$(BIN)/python -m radtrace.recipes.json_schema schemas
 
 # Pins the newest versions that work together, for every supported Python.
-constraints:
-	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+constraints: .venv/.installed
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--extra dev --upgrade --output-file constraints.txt pyproject.toml

@@ -155,13 +155,15 @@ def test_two_runs_into_one_folder_take_turns(cli, tmp_path, gated):
 @pytest.mark.parametrize(
     ("kind", "room"), [("netcdf", 9_000), ("netcdf", 400_000), ("zarr", 90_000)]
 )
-def test_a_full_disk_leaves_the_older_product(cli, tmp_path, kind, room):
+def test_a_full_disk_leaves_the_older_product(cli, tmp_path, monkeypatch, kind, room):
     resource = pytest.importorskip("resource")
     words = ["run", swath.lay_out(tmp_path), "--to", "L1", "--format", kind]
     product = Path(cli(*words).out.strip())
     swath.scene(shape=(150, 150)).to_netcdf("scene.nc")
     # Writes beyond this limit fail as they do on a full disk, and it needs no privilege.
     limit = functools.partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
+    # Under it, Python would cache truncated bytecode, and break every later import.
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     with started("radtrace", *words, stderr=subprocess.PIPE, preexec_fn=limit) as run:
         said = run.stderr.read()
         assert run.wait() == 1, said

@@ -84,7 +84,8 @@ def _row_sums(values: NDArray[Any], starts: NDArray[Any]) -> NDArray[Any]:
     step = len(values) // len(starts)
     if np.array_equal(starts, np.arange(0, len(values), step)) and not len(values) % step:
         # Several times faster than reduceat.
-        return reduce(np.add, (values[i::step] for i in range(1, step)), values[::step] * 1.0)
+        rest = (values[i::step] for i in range(1, step))
+        return np.asarray(reduce(np.add, rest, values[::step] * 1.0))
     return np.add.reduceat(values, starts, 0, float)
 
 
