@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import radtrace as rt
-from radtrace.propagation.lazy import graph, sources, tiling
+from radtrace.propagation.lazy import algebra, graph, sources, tiling
+from radtrace.propagation.lazy.fields import Axis, Constant
 from radtrace.readers.lazy import Stamp, lazy_variable
 
 
@@ -50,3 +51,13 @@ def test_scattered_samples_do_not_decode_the_image_between_them(tmp_path, rows):
     found = sources.from_variable(image).read((rows, columns))
     np.testing.assert_array_equal(found, np.add.outer(11000 * np.array(rows), columns))
     assert max(boxes) <= 2 * tiling.TILE
+
+
+def test_the_layout_of_a_product_does_not_follow_tokens_that_differ_between_runs():
+    layouts = set()
+    for values in np.random.default_rng(0).random((20, 2, 3, 3)):
+        pairs = zip(values, ("ij", "jk"), strict=True)
+        factors = [Constant(v, dict.fromkeys(dims, Axis(3))) for v, dims in pairs]
+        summed = algebra.sum_of_product(factors, {"j"}, tiled=False)
+        layouts.add((algebra.product(factors).dims, summed.dims))
+    assert len(layouts) == 1

@@ -56,9 +56,14 @@ def times(a: Field, b: Field) -> Field:
     return apply(np.square, a) if a.token == b.token else apply(_product, a, b)
 
 
+def _smallest_first(field: Field) -> tuple[int, tuple[str, ...]]:
+    # Not by token: some differ from run to run, and the order decides rounding and layout.
+    return field.size, field.dims
+
+
 def product(fields: Iterable[Field]) -> Field:
     """Multiply fields, the small ones first."""
-    ordered: list[Field] = sorted(fields, key=lambda field: (field.size, field.token))
+    ordered: list[Field] = sorted(fields, key=_smallest_first)
     return reduce(times, ordered) if ordered else ONE
 
 
@@ -191,7 +196,7 @@ def reduction(
 
 def sum_of_product(factors: Sequence[Field], over: Collection[str], *, tiled: bool) -> Field:
     """Sum a product over dimensions, without forming it where a matrix product will do."""
-    operands = sorted(factors, key=lambda field: (field.size, field.token))
+    operands = sorted(factors, key=_smallest_first)
 
     def growth(pair: tuple[Field, Field]) -> tuple[bool, int]:
         size = math.prod(axis.size for axis in joint_axes(pair).values())
