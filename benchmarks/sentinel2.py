@@ -17,13 +17,18 @@ from support import scenes
 SIDE, PATCH = 109_800, 1830
 
 
-def main(folder: str, *arguments: str) -> None:
-    """Make a tile of all bands unless it is there, and run the recipe on it."""
+def make_tile(folder: Path) -> Path:
+    """Write a tile of all bands."""
     rng, images = np.random.default_rng(0), {}
     for band, metres in scenes.METRES.items():
         patch = 2000 + 30 * rng.standard_normal((PATCH, PATCH))
         images[band] = np.tile(patch.astype("u2"), (SIDE // metres // PATCH,) * 2)
-    scene = next(Path(folder).glob("*.SAFE"), None) or scenes.safe(Path(folder), images)
+    return scenes.safe(folder, images)
+
+
+def main(folder: str, *arguments: str) -> None:
+    """Make the tile unless it is there, and run the recipe on it."""
+    scene = next(Path(folder).glob("*.SAFE"), None) or make_tile(Path(folder))
     measure("sentinel2", scene, Path(folder, "out"), arguments)
 
 

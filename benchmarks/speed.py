@@ -16,6 +16,7 @@ import dask
 import numpy as np
 import scene
 from threadpoolctl import threadpool_limits
+from whole_run import size
 
 import radtrace as rt
 
@@ -52,11 +53,6 @@ def command(*words: object) -> tuple[float, float]:
         subprocess.run(line, stdout=subprocess.PIPE, check=True, env=environment).stdout
     )
     return seconds, peak * 1024 / 1e9
-
-
-def size(path: Path) -> int:
-    """Return the bytes of a file or a store."""
-    return sum(file.stat().st_size for file in (path, *path.rglob("*")) if file.is_file())
 
 
 def punpy_rates() -> dict[str, float]:

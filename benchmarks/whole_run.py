@@ -20,9 +20,9 @@ def measure(recipe: str, scene: Path, out: Path, arguments: tuple[str, ...]) -> 
     subprocess.run([sys.executable, __file__, recipe, scene, out, *arguments], check=True)
 
 
-def gigabytes(path: Path) -> float:
-    """Return the size of a file or a folder."""
-    return sum(file.stat().st_size for file in (path, *path.rglob("*"))) / 1e9
+def size(path: Path) -> int:
+    """Return the bytes of a file or a store."""
+    return sum(file.stat().st_size for file in (path, *path.rglob("*")) if file.is_file())
 
 
 def main(recipe: str, scene: str, out: str, *arguments: str) -> None:
@@ -40,12 +40,12 @@ def main(recipe: str, scene: str, out: str, *arguments: str) -> None:
         app(line, standalone_mode=False)
     seconds = time.perf_counter() - start
     for name, level in json.loads(printed.getvalue())["levels"].items():
-        print(f"{name:8} {level['seconds']:6.1f} s {gigabytes(Path(level['path'])):6.2f} GB")
+        print(f"{name:8} {level['seconds']:6.1f} s {size(Path(level['path'])) / 1e9:6.2f} GB")
     # Unlike getrusage, this leaves out the memory of the parent process.
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024
     print(
-        f"{'all':8} {seconds:6.1f} s {gigabytes(Path(out)):6.2f} GB from "
-        f"{gigabytes(Path(scene)):.2f} GB; {time.process_time():.0f} s of CPU, "
+        f"{'all':8} {seconds:6.1f} s {size(Path(out)) / 1e9:6.2f} GB from "
+        f"{size(Path(scene)) / 1e9:.2f} GB; {time.process_time():.0f} s of CPU, "
         f"{len(tasks)} tasks, peak memory {peak / 1e9:.2f} GB"
     )
 
